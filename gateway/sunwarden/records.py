@@ -25,6 +25,7 @@ DERIVED = {
     "mpp_power_w": "W",
     "expected_power_w": "W",
     "curtailed_power_w": "W",
+    "clear_day_power_w": "W",
     "expected_ac_power_w": "W",
     "tracking_efficiency_pct": "%",
 }
@@ -46,6 +47,8 @@ DAY_FIELDS = (
     "performance_index",
     "mppt_gain_pct",
     "tracking_efficiency_pct",
+    "array_health_pct",
+    "array_health_error_pct",
     "battery_min_v",
     "battery_max_v",
 )

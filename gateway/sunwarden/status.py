@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from sunwarden.analysis.analyser import Memory
 from sunwarden.analysis.days import Days
+from sunwarden.analysis.memory import Memory
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.journal import Reader, room

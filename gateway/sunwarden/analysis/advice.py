@@ -76,6 +76,7 @@ ADVICE: dict[str, tuple[Severity, str]] = {
         "The SD card may be failing: bring a new one. The damaged file is beside the journal.",
     ),
 }
+SNOW_ADVICE = "Ask the household to brush the snow off, if that is safe, or wait for a thaw."
 
 
 def finding(code: str, message: str, /, **evidence: float | str | None) -> Finding:

@@ -1,25 +1,31 @@
-"""The order in which a reading becomes records, and what is remembered between readings."""
+"""The order in which a reading becomes records."""
 
 from collections.abc import Iterable, Mapping
 from statistics import median
 from typing import Any
 
 import msgspec
-from msgspec import Struct, field
 
-from sunwarden.analysis import charging, conditions, expectation
-from sunwarden.analysis.calibration import Calibration
-from sunwarden.analysis.days import Calendar, Days
-from sunwarden.analysis.diagnosis.diagnosis import STEADY_CODES, Diagnosis, History
-from sunwarden.analysis.faults import Faults, Ledger
-from sunwarden.analysis.metering import Meter
-from sunwarden.analysis.reading import Moment, Reading
+from sunwarden.analysis import upgrade
+from sunwarden.analysis.array.memory import Gathering, Learned, Today
+from sunwarden.analysis.array.watch import ArrayWatch
+from sunwarden.analysis.battery.watch import BatteryMemory
+from sunwarden.analysis.days import Days
+from sunwarden.analysis.decide.checks import Checks
+from sunwarden.analysis.decide.faults import Faults
+from sunwarden.analysis.decide.naming import STEADY_CODES
+from sunwarden.analysis.decide.rounds import Rounds
+from sunwarden.analysis.measure.calibration import Calibration
+from sunwarden.analysis.measure.metering import Meter
+from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.measure.steps import measure
+from sunwarden.analysis.measure.sundial import Sundial
+from sunwarden.analysis.memory import Memory
+from sunwarden.analysis.reading import Reading, When
 from sunwarden.analysis.sample import fill_sample
+from sunwarden.analysis.scope import Aspect, scope
+from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.system import System
-from sunwarden.analysis.watch.battery import BatteryMemory, watch_battery
-from sunwarden.analysis.watch.output import Silence, watch_array, watch_inverter
-from sunwarden.analysis.watch.plugins import Checks, watch_drivers
-from sunwarden.analysis.watch.sensors import SensorMemory, SensorWatch
 from sunwarden.config import Config
 from sunwarden.records import Record, format_time
 from sunwarden.sdk import Check, Finding
@@ -27,29 +33,9 @@ from sunwarden.sdk import Check, Finding
 # Faults take many minutes to prove, so looking more often than this gains nothing.
 WATCH_EVERY_S = 290.0
 LONGEST_INTERVAL_S = 5400.0
+# A smaller step of the clock makes no difference to where the sun is.
+LEAST_STEP_S = 120.0
 ARRAY_CODES = frozenset((*STEADY_CODES, "shading", "no_output"))
-
-
-class Pace(Struct):
-    """The analysis' own sense of time."""
-
-    age_s: float = 0.0
-    time: float | None = None
-    intervals: list[float] = []
-    unwatched_s: float = 0.0
-
-
-class Memory(Struct):
-    """All that must outlast a restart. A new field needs a default, so that old state loads."""
-
-    wiring: str = ""
-    pace: Pace = field(default_factory=Pace)
-    calendar: Calendar = field(default_factory=Calendar)
-    ledger: Ledger = field(default_factory=Ledger)
-    calibration: Calibration = field(default_factory=Calibration.new)
-    silence: Silence = field(default_factory=Silence)
-    battery: BatteryMemory = field(default_factory=BatteryMemory)
-    sensors: SensorMemory = field(default_factory=SensorMemory)
 
 
 class Analyser:
@@ -61,38 +47,53 @@ class Analyser:
         checks: Iterable[type[Check]] = (),
         saved: Mapping[str, bytes] | None = None,
     ) -> None:
+        saved, decode = saved or {}, msgspec.json.decode
         self.system = System(config)
-        self.memory = msgspec.json.decode((saved or {}).get("analysis", b"{}"), type=Memory)
-        self.history = msgspec.json.decode((saved or {}).get("history", b"{}"), type=History)
-        self.faults = Faults(self.memory.ledger)
+        memory = self.memory = decode(saved.get("analysis", b"{}"), type=Memory)
+        self.faults = Faults(memory.ledger)
         self.moment: Moment | None = None
         self._checks = Checks(checks, config.home, self.faults)
-        self._days = Days(self.system, self.memory.calendar)
+        self._days = Days(self.system, memory.calendar)
+        self._sundial = Sundial(self.system, memory.dial)
         self._notices: list[tuple[str, Finding | None, float | None]] = []
-        self._assemble()
+        self._assemble(
+            decode(saved.get("glimpses", b"{}"), type=Gathering),
+            decode(saved.get("slots", b"{}"), type=Today),
+            decode(saved.get("array", b"{}"), type=Learned),
+        )
+        if "history" in saved and "array" not in saved:
+            scales = self.array.scales
+            upgrade.carry_over(saved["history"], scales, self.faults.active, memory.pace.age_s)
+            self._assemble(Gathering(), Today(), self.array.learned)
         array = config.array
         wiring = repr(
             (array.controller, array.module, array.modules_in_series, array.strings, array.diode)
         )
-        if self.memory.wiring not in ("", wiring):
+        if memory.wiring not in ("", wiring):
             self.reset_learning()
-        self.memory.wiring = wiring
+        memory.wiring = wiring
 
     def save(self) -> dict[str, bytes]:
-        """The state to give back as `saved`, in two parts because one changes far less often."""
-        encode = msgspec.json.encode
-        return {"analysis": encode(self.memory), "history": encode(self.history)}
+        """The state to give back as `saved`, in parts, because most change far less often."""
+        encode, array = msgspec.json.encode, self.array
+        return {
+            "analysis": encode(self.memory),
+            "glimpses": encode(array.gathering),
+            "slots": encode(array.today),
+            "array": encode(array.learned),
+        }
 
     def reset_learning(self) -> None:
         """Forget the site's healthy levels and calibration, and the faults that rest on them."""
         memory = self.memory
         memory.calibration, memory.sensors = Calibration.new(), SensorMemory()
-        memory.battery, memory.calendar.usual_wh, self.history = BatteryMemory(), None, History()
+        memory.battery, memory.calendar.usual_wh = BatteryMemory(), None
+        memory.ledger.past.clear()
         for key, fault in list(self.faults.active.items()):
             learned = fault.code in (*STEADY_CODES, "shading", "battery_capacity_loss")
             if learned or "symptom" in fault.evidence:
                 self.faults.clear(key, "Learning was reset")
-        self._assemble()
+        self._assemble(Gathering(), Today(), Learned())
 
     def report(self, key: str, finding: Finding | None, for_s: float | None = None) -> None:
         """Raise a fault of the gateway's own with the next reading; with `None`, clear it."""
@@ -100,63 +101,71 @@ class Analyser:
 
     def analyse(self, reading: Reading) -> list[Record]:
         """Any days that have ended, then the sample, then any events."""
-        system, memory, faults = self.system, self.memory, self.faults
+        system, memory, faults, time = self.system, self.memory, self.faults, reading.time
+        last_time = memory.pace.time
         span_s = self._advance(reading)
+        when = When(time, memory.pace.age_s, reading.trusted)
+        self._follow_clock(reading, when, last_time)
         raw, doubted = reading.channels, memory.sensors.doubted
         channels = {k: v for k, v in raw.items() if k not in doubted} if doubted else raw
-        now = self.moment = Moment(reading.time, memory.pace.age_s, reading.trusted, channels)
-        if reading.step_s:
-            self._diagnosis.forget_hours()
-            if reading.trusted:
-                faults.follow_step(reading.step_s)
+        sky = self._sundial.sky_at(time)
+        now = self.moment = measure(system, self._meter, when, channels, sky, self.array.strength)
+        clear_day_w = self.array.clear_day_w(sky, time)
 
-        charging.read_battery(system, now)
-        if now.bulk and "tracker_off_mpp" in faults.active:
-            now.may_limit = False
-        conditions.sense_light(system, now, conditions.locate_sun(system, now))
-        self._meter.measure(now)
-        if now.power_w is not None and -0.01 * system.rated_w < now.power_w < 0:
-            now.power_w = 0.0
-        conditions.ask_array(system, now)
-        expectation.expect(system, now)
-        charging.name_stage(system, now)
-
-        ended = self._days.turn(now, reading.step_s, ARRAY_CODES.isdisjoint(faults.codes))
+        ended = self._days.turn(when, reading.step_s, ARRAY_CODES.isdisjoint(faults.codes))
+        if ended:
+            ended[0] |= self._health()
         self._days.add(now, span_s)
         self._watch(reading, now, span_s)
 
         # A channel that is merely in doubt is still reported; one that is proved wrong is not.
         if doubted:
-            now.channels = {
-                k: v for k, v in raw.items() if f"sensor_fault/{k}" not in faults.active
-            }
-        time, clock = format_time(reading.time), "synced" if reading.trusted else "unsynced"
-        sample: Record = {"kind": "sample", "time": time, "clock": clock}
-        fill_sample(sample, system, now, memory.calendar.energy_wh)
-        self._checks.watch(sample, now, span_s)
+            channels = {k: v for k, v in raw.items() if not faults.shows(f"sensor_fault/{k}")}
+        stamp, clock = format_time(time), "synced" if reading.trusted else "unsynced"
+        sample: Record = {"kind": "sample", "time": stamp, "clock": clock}
+        fill_sample(sample, system, now, channels, memory.calendar.energy_wh, clear_day_w)
+        self._checks.watch(sample, when, span_s)
         sample["faults"] = faults.codes
         if not ended and not faults.events:
             return [sample]
         events, faults.events = faults.events, []
         return [
-            *({"kind": "day", "time": time, "clock": clock, **day} for day in ended),
+            *({"kind": "day", "time": stamp, "clock": clock, **day} for day in ended),
             sample,
-            *({"kind": "event", "time": time, "clock": clock, **event} for event in events),
+            *({"kind": "event", "time": stamp, "clock": clock, **event} for event in events),
         ]
 
     def finish(self) -> list[Record]:
         """The record of the day in progress, for the end of a replay."""
-        today, now = self.memory.calendar.today, self.moment
-        if today is None or now is None:
+        day, now = self.day_so_far(), self.moment
+        if day is None or now is None:
             return []
-        head: dict[str, Any] = {"kind": "day", "time": format_time(now.time)}
-        head["clock"] = "synced" if now.trusted else "unsynced"
-        return [head | self._days.record(today)]
+        head: dict[str, Any] = {"kind": "day", "time": format_time(now.when.time)}
+        head["clock"] = "synced" if now.when.trusted else "unsynced"
+        return [head | day]
 
-    def _assemble(self) -> None:
+    def day_so_far(self) -> Record | None:
+        """The body of the `day` record of the day in progress, were it to end now."""
+        today = self.memory.calendar.today
+        return None if today is None else self._days.record(today) | self._health()
+
+    def scope(self) -> list[Aspect]:
+        """What is being judged, what cannot be, and what is still being learned."""
+        return scope(self.system, self.memory, self.array.learned)
+
+    def _assemble(self, gathering: Gathering, today: Today, learned: Learned) -> None:
         self._meter = Meter(self.system, self.memory.calibration)
-        self._sensors = SensorWatch(self.system, self.memory.sensors, self.faults)
-        self._diagnosis = Diagnosis(self.system, self.history, self.faults)
+        self.array = ArrayWatch(self.system, self._sundial, gathering, today, learned)
+        self._rounds = Rounds(self.system, self.memory, self.array, self.faults)
+
+    def _health(self) -> Record:
+        health = self.array.health(self.memory.pace.age_s)
+        if health is None or self.faults.shows("no_output"):
+            return {}
+        return {
+            "array_health_pct": round(100 * health.share, 1),
+            "array_health_error_pct": round(100 * health.error, 1),
+        }
 
     def _advance(self, reading: Reading) -> float:
         """Move time on. Returns the seconds that this reading stands for: none after a gap."""
@@ -174,31 +183,35 @@ class Analyser:
         del intervals[:-3]
         return elapsed if unbroken else 0.0
 
+    def _follow_clock(self, reading: Reading, when: When, last_time: float | None) -> None:
+        """A day's slots are placed by one clock, so the day ends where that clock does."""
+        sundial, trusted = self._sundial, reading.trusted
+        if reading.step_s and trusted:
+            self.faults.follow_step(reading.step_s)
+        restarted = reading.elapsed_s is None
+        lost = restarted and (not trusted or when.time < (last_time or 0.0))
+        jumped = lost or abs(reading.step_s) > LEAST_STEP_S or trusted != sundial.dial.trusted
+        if jumped or sundial.is_day_over(when.time):
+            self._rounds.end_day(when)
+        if jumped:
+            sundial.follow_clock(trusted, None if restarted else reading.step_s)
+
     def _watch(self, reading: Reading, now: Moment, span_s: float) -> None:
-        system, memory, faults = self.system, self.memory, self.faults
+        pace, faults = self.memory.pace, self.faults
         if reading.failures is not None:
-            watch_drivers(faults, reading.failures, now)
-        if memory.ledger.expiries:
-            faults.expire(now)
+            self._rounds.ask_drivers(reading.failures, now.when)
+        if faults.ledger.expiries:
+            faults.expire(now.when)
         while self._notices:
             key, found, for_s = self._notices.pop(0)
             if found is None:
                 faults.clear(key)
             else:
-                faults.raise_(key, found, now)
+                faults.raise_(key, found, now.when)
                 if for_s is not None:
-                    memory.ledger.expiries[key] = now.age_s + for_s
+                    faults.ledger.expiries[key] = now.when.age_s + for_s
 
-        memory.pace.unwatched_s += span_s
-        if span_s and memory.pace.unwatched_s < WATCH_EVERY_S:
-            return
-        span_s, memory.pace.unwatched_s = memory.pace.unwatched_s if span_s else 0.0, 0.0
-        before = memory.sensors.doubted
-        self._sensors.watch(reading.channels, now, span_s)
-        if not set(before).issuperset(memory.sensors.doubted):
-            return  # This moment was worked out from a channel that has just fallen into doubt.
-        usual_wh = memory.calendar.usual_wh
-        watch_array(system, memory.silence, faults, now, span_s, usual_wh)
-        watch_inverter(system, faults, now, span_s, usual_wh)
-        watch_battery(system, memory.battery, faults, now, span_s)
-        self._diagnosis.watch(now, span_s, usual_wh)
+        pace.unwatched_s += span_s
+        if not span_s or pace.unwatched_s >= WATCH_EVERY_S:
+            self._rounds.go(reading, now, pace.unwatched_s if span_s else 0.0)
+            pace.unwatched_s = 0.0

@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
-from sunwarden.analysis.reading import Moment
+from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.sample import is_tracking
 from sunwarden.analysis.system import System
 from sunwarden.pv.mppt_gain import improvement_pct
@@ -85,7 +86,7 @@ class Days:
         self._zone = ZoneInfo(system.config.site.timezone)
         self._span = (0.0, 0.0)
 
-    def turn(self, now: Moment, step_s: float, healthy: bool) -> list[Record]:
+    def turn(self, now: When, step_s: float, healthy: bool) -> list[Record]:
         """The records of the days that ended before this moment."""
         calendar, today = self.calendar, self.calendar.today
         first_fix = now.trusted and not calendar.ever_trusted
@@ -123,11 +124,11 @@ class Days:
         system, calendar, channels = self.system, self.calendar, now.channels
         today = calendar.today
         assert today is not None
-        totals, power = today.totals, now.power_w
+        totals, power = today.totals, now.flow.power_w
         today.covered_s += span_s
-        lit = (power or 0.0) > 0.02 * system.rated_w or (now.light_w_m2 or 0.0) > 20
-        if now.light_w_m2 is None and (now.clear_w_m2 or 0.0) > 200:
-            lit = True
+        lit = (power or 0.0) > 0.02 * system.rated_w or (now.light.cells_w_m2 or 0.0) > 20
+        if now.light.cells_w_m2 is None and now.sky is not None:
+            lit = lit or now.sky.direct_w_m2 + now.sky.diffuse_w_m2 > 200
         daylight_s = span_s if lit else 0.0
 
         gained = totals["array"].add(0.0 if power and power < 0 else power, span_s, daylight_s)
@@ -148,27 +149,27 @@ class Days:
             if today.battery_max_v is None or volts > today.battery_max_v:
                 today.battery_max_v = volts
         # After the first dark moment of a night, the rest add nothing to what depends on light.
-        dark = now.poa_w_m2 == 0 and totals["light"].last == 0 and totals["light"].known_s
+        dark = now.light.poa_w_m2 == 0 and totals["light"].last == 0 and totals["light"].known_s
         if lit or not dark:
             self._add_light(now, totals, span_s, daylight_s)
 
     def _add_light(
         self, now: Moment, totals: dict[str, Total], span_s: float, daylight_s: float
     ) -> None:
-        system, power = self.system, now.power_w
-        totals["expected"].add(now.expected_w, span_s, daylight_s)
-        totals["curtailed"].add(now.curtailed_w, span_s, daylight_s)
-        totals["mpp"].add(now.mpp and now.mpp.power_w, span_s, daylight_s)
-        totals["light"].add(now.poa_w_m2, span_s, daylight_s)
-        if now.mpp is not None and now.held_w is not None and not system.mppt:
-            totals["peak"].add(now.mpp.power_w, span_s, daylight_s)
-            totals["held"].add(now.held_w, span_s, daylight_s)
+        system, power, model = self.system, now.flow.power_w, now.expectation
+        totals["expected"].add(model.expected_w, span_s, daylight_s)
+        totals["curtailed"].add(model.curtailed_w, span_s, daylight_s)
+        totals["mpp"].add(model.mpp and model.mpp.power_w, span_s, daylight_s)
+        totals["light"].add(now.light.poa_w_m2, span_s, daylight_s)
+        if model.mpp is not None and model.held_w is not None and not system.mppt:
+            totals["peak"].add(model.mpp.power_w, span_s, daylight_s)
+            totals["held"].add(model.held_w, span_s, daylight_s)
         elif not system.mppt:
             totals["held"].add(None, span_s, 0.3 * daylight_s)
             totals["peak"].last = None
-        elif now.mpp is not None and power is not None and is_tracking(system, now):
+        elif model.mpp is not None and power is not None and is_tracking(system, now):
             totals["got"].hours += power * span_s / 3600
-            totals["offered"].hours += now.mpp.power_w * span_s / 3600
+            totals["offered"].hours += model.mpp.power_w * span_s / 3600
 
     def record(self, day: Day) -> Record:
         start, end = self._bounds(day.date)

@@ -26,6 +26,8 @@ class System:
         self.isc_a, self.voc_v = array.isc_a, array.voc_v
         self.imp_a, self.vmp_v = array.imp_a, array.vmp_v
         self.rated_w = array.rated_w
+        # What a sensor's offset and noise can read when there is nothing.
+        self.noise_a, self.noise_v = 0.004 * self.isc_a, 0.006 * self.voc_v
 
         label, layout = label_of(array.module), (array.modules_in_series, array.strings)
         module = DiodeModel(*astuple(array.diode)) if array.diode else fit_label(label)
@@ -48,6 +50,8 @@ class System:
             )
 
         self.battery = _limits(battery) if battery else None
+        # Where a PWM controller holds the array while it charges.
+        self.charging_v = self.battery.float_v if self.battery else 0.75 * self.vmp_v
         self.capacity_ah = battery.capacity_ah if battery else None
         # For thresholds given as a C rate. Homes store roughly ten hours of full sun.
         self.nominal_ah = self.capacity_ah or 10 * self.rated_w / (

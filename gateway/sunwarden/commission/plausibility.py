@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import cos, radians
 
-from sunwarden.analysis.reading import Moment
+from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.sdk import Problem
@@ -108,11 +108,11 @@ def _scaling(system: System, seen: dict[str, float]) -> Iterator[Problem]:
 
 
 def _agreement(system: System, now: Moment) -> Iterator[Problem]:
-    poa, amps = now.channels.get("poa_w_m2"), now.short_a or now.on_a
+    poa, amps = now.channels.get("poa_w_m2"), now.flow.short_a or now.flow.on_a
     if poa is not None and amps is not None and amps > 0:
         shown = 1000 * amps / system.isc_a
         if (shown > 150 and shown > 1.5 * poa) or (
-            poa > 200 and shown < 0.5 * poa and not now.limited
+            poa > 200 and shown < 0.5 * poa and not now.expectation.limited
         ):
             message = (
                 f"the array's current means about {shown:.0f} W/m², but "
@@ -131,7 +131,7 @@ def _agreement(system: System, now: Moment) -> Iterator[Problem]:
             "the sun shines, but the array shows no voltage",
             "Check its fuse, switch and connectors.",
         )
-    if now.sun is not None and now.sun.up < -0.15 and (poa or 0.0) > 50:
+    if now.sky is not None and now.sky.sun.up < -0.15 and (poa or 0.0) > 50:
         message = f"the pyranometer reads {poa:.0f} W/m² at what should be night"
         yield Problem(
             message, "Check the signs of latitude and longitude, and the clock.", fatal=False

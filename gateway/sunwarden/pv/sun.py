@@ -1,7 +1,7 @@
 """Where the sun is, and what a clear sky gives on a tilted plane."""
 
 from functools import lru_cache
-from math import asin, atan2, cos, degrees, exp, pi, radians, sin
+from math import acos, asin, atan2, cos, degrees, exp, pi, radians, sin, tan
 from typing import NamedTuple
 
 SOLAR_CONSTANT_W_M2 = 1366.1
@@ -54,6 +54,28 @@ def position(unix_s: float, latitude: float, longitude: float) -> Sun:
     """The Astronomical Almanac's low-precision formulas: about 0.01° from 1950 to 2050."""
     sin_dec, cos_dec, time_equation_h, extraterrestrial = _orbit(int(unix_s // 600))
     hour = (unix_s / 3600 + longitude / 15 + time_equation_h) % 24
+    return _towards(hour, sin_dec, cos_dec, latitude, extraterrestrial)
+
+
+def at_hour(solar_hour: float, declination: float, latitude: float) -> Sun:
+    """The sun where the date is not known, so at its mean distance."""
+    lean = radians(declination)
+    return _towards(solar_hour % 24, sin(lean), cos(lean), latitude, SOLAR_CONSTANT_W_M2)
+
+
+def day_length_h(declination: float, latitude: float) -> float:
+    """For how long the sun's centre is above a flat horizon, without refraction."""
+    sunset = -tan(radians(latitude)) * tan(radians(declination))
+    return 24 * acos(max(-1.0, min(1.0, sunset))) / pi
+
+
+def declination_at(unix_s: float) -> float:
+    return degrees(asin(_orbit(int(unix_s // 600))[0]))
+
+
+def _towards(
+    hour: float, sin_dec: float, cos_dec: float, latitude: float, extraterrestrial: float
+) -> Sun:
     angle = (hour - 12) * pi / 12
     sin_lat, cos_lat = sin(radians(latitude)), cos(radians(latitude))
     meridian = cos_dec * cos(angle)

@@ -28,27 +28,29 @@ def points_of_log(config: Config, readings: Iterable[Reading]) -> list[Measured]
             )
         now = analyser.moment
         assert now is not None
-        light = now.light_w_m2 or 0.0
+        light = now.light.cells_w_m2 or 0.0
         steady = abs(light - before) < 0.05 * light or (reading.elapsed_s or 1e9) > 300
         before = light
-        if light < 200 or not steady or now.cell_source != "back":
+        if light < 200 or not steady or now.heat.source != "back":
             continue
         states = [
-            (now.open_v if (now.duty or 0) < 0.7 else None, 0.0, False),
-            (0.0, now.short_a, False),
+            (now.flow.open_v if (now.flow.duty or 0) < 0.7 else None, 0.0, False),
+            (0.0, now.flow.short_a, False),
         ]
-        if now.on_measured:
+        if now.flow.on_measured:
             states.append(
                 (
-                    now.on_v,
-                    now.on_a,
-                    analyser.system.mppt and not now.limited and now.bulk is not False,
+                    now.flow.on_v,
+                    now.flow.on_a,
+                    analyser.system.mppt
+                    and not now.expectation.limited
+                    and now.demand.bulk is not False,
                 )
             )
         points += [
             Measured(
                 light,
-                now.cell_c,
+                now.heat.cell_c,
                 volts / array.modules_in_series,
                 amps / array.strings,
                 peak and volts * amps > 0,

@@ -1,6 +1,6 @@
 """How well a reference cell, or the array itself, can measure irradiance."""
 
-from sunwarden.analysis.conditions import CELL_ERROR_C, CURRENT_PCT, LABEL_PCT, VOLTAGE_PCT
+from sunwarden.analysis.measure.light import CELL_ERROR_C, CURRENT_PCT, LABEL_PCT, VOLTAGE_PCT
 from sunwarden.pv import sensor_design
 from sunwarden.pv.diode import DiodeModel
 from sunwarden.pv.irradiance import Estimate, estimate

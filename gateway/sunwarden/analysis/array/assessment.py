@@ -1,0 +1,120 @@
+"""What the belief comes to: each fault's chance and likeliest size, and the array's health."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from math import exp, hypot
+from typing import NamedTuple
+
+from sunwarden.analysis.array.belief import Belief, Suspect
+from sunwarden.analysis.array.effect import Effect, lost_share
+from sunwarden.analysis.array.memory import Learned, Sightings
+from sunwarden.analysis.system import System
+
+# The key for every fault but a shadow, taken together.
+STEADY = "steady"
+# A fault is over only once it is this much smaller than the least that is worth a word.
+LINGERING = 0.6
+# An observation speaks for a fault, or against it, if it moves its odds by this factor.
+TELLING = exp(1.0)
+# The belief is slow to accuse, since a trip has a price. An error bar need not be: for that, a
+# fault is taken to be this much likelier.
+UNGUARDED = 30.0
+# Nine days in ten lie within this many standard errors.
+NINE_IN_TEN = 1.645
+
+_lost_share = lru_cache(maxsize=512)(lost_share)
+
+
+class Assessment(NamedTuple):
+    """`serious` and `lingering` are chances by code, and under `STEADY`. `lingering` includes
+    sizes a little too small to be serious. `suspects` are those variants, likeliest first."""
+
+    serious: dict[str, float]
+    lingering: dict[str, float]
+    suspects: list[Suspect]
+
+    def odds(self, key: str) -> float:
+        """Against an array with nothing to speak of."""
+        faulty = self.lingering.get(STEADY, 0.0) + self.lingering.get("shading", 0.0)
+        return (self.lingering.get(key, 0.0) + 1e-9) / max(1 - faulty, 1e-9)
+
+
+def assess(belief: Belief, learned: Learned) -> Assessment:
+    serious: dict[str, float] = defaultdict(float)
+    lingering: dict[str, float] = defaultdict(float)
+    suspects = []
+    for suspect in belief.suspects():
+        hypothesis, variant, chance = suspect
+        sharp = learned.sensed if hypothesis.sensor == "light" else learned.thermometer
+        gravity = variant.size / hypothesis.least[0 if sharp else 1]
+        if gravity < LINGERING:
+            continue
+        suspects.append(suspect)
+        for key in ("shading",) if variant.effect.shadow else (hypothesis.code, STEADY):
+            lingering[key] += chance
+            serious[key] += chance * (gravity >= 1)
+    suspects.sort(key=lambda suspect: -suspect.chance)
+    return Assessment(dict(serious), dict(lingering), suspects)
+
+
+def note_sightings(
+    sightings: dict[str, Sightings],
+    gains: dict[str, float],
+    after: Assessment,
+    age_s: float,
+    hours: float,
+) -> None:
+    """`gains` are the factors by which an observation moved the odds of each fault."""
+    for key, gain in gains.items():
+        run = sightings.get(key)
+        if gain > TELLING and run is None:
+            sightings[key] = Sightings(
+                round(age_s - 3600 * hours), round(age_s), round(age_s), hours
+            )
+        elif gain > TELLING and run is not None:
+            run.last_age_s, run.hours = round(age_s), round(run.hours + hours, 2)
+        elif gain < 1 / TELLING and after.lingering.get(key, 0.0) < 0.3:
+            sightings.pop(key, None)
+
+
+def typical(suspects: Iterable[Suspect]) -> Effect:
+    """The mean effect of some variants of one hypothesis."""
+    some = list(suspects)
+    total = sum(suspect.chance for suspect in some)
+
+    def mean(name: str) -> float:
+        return float(sum(getattr(s.variant.effect, name) * s.chance for s in some) / total)
+
+    return Effect(mean("light"), mean("strings"), mean("cells"), mean("drop"), mean("tracker"))
+
+
+class Health(NamedTuple):
+    """The share of its healthy energy that the array gives, shadows apart, and an error that
+    holds nine times in ten."""
+
+    share: float
+    error: float
+
+
+def health(system: System, belief: Belief, level_error: float) -> Health:
+    losses = sorted(
+        (0.0 if s.variant.effect.shadow else _lost_share(system, s.variant.effect), s.chance)
+        for s in belief.suspects()
+    )
+    losses.append((0.0, belief.sound))
+    losses.sort()
+    loss = _quantile(losses, 0.5)
+    # Whichever way the belief leans, it may be late in changing its mind.
+    unguarded = [(x, chance * (UNGUARDED if abs(x - loss) > 0.1 else 1.0)) for x, chance in losses]
+    spread = max(abs(_quantile(unguarded, share) - loss) for share in (0.05, 0.95))
+    return Health(1 - loss, hypot(spread, NINE_IN_TEN * level_error * (1 - loss)))
+
+
+def _quantile(weighted: list[tuple[float, float]], share: float) -> float:
+    left = share * sum(weight for _, weight in weighted)
+    for value, weight in weighted:
+        left -= weight
+        if left <= 0:
+            return value
+    return weighted[-1][0]

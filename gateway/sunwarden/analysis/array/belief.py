@@ -1,0 +1,177 @@
+"""How likely each hypothesis is, given all the days so far: a hidden Markov model.
+
+The array is sound, or on one rung of one hypothesis, and the weather is in a fair or a dull spell.
+"""
+
+from collections.abc import Callable, Iterator
+from math import exp, log
+from operator import mul
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from sunwarden.analysis.array.effect import SOUND, Effect
+from sunwarden.analysis.array.hypotheses import snow
+from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis, Variant
+
+YEAR_DAYS = 365.0
+# The chance, a day, that a fair spell turns dull, and a dull one fair.
+TURNS_DULL, TURNS_FAIR = 0.08, 0.18
+# The chance, a day, that a fault jumps to another size.
+JUMPS = 0.02
+# Chances are stored as hundredths of their negative log, up to this.
+RAREST = 3000
+_SOUND = "sound"
+
+
+class Odds(Struct):
+    """For each hypothesis, its rungs in a fair spell and then in a dull one."""
+
+    rarities: dict[str, list[int]] = {}
+
+
+class Suspect(NamedTuple):
+    hypothesis: Hypothesis
+    variant: Variant
+    chance: float
+
+
+class Belief:
+    def __init__(self, hypotheses: list[Hypothesis], odds: Odds) -> None:
+        self.hypotheses, self.odds = hypotheses, odds
+        effects = [SOUND, *(v.effect for h in hypotheses for v in h.variants)]
+        self.effects = list(dict.fromkeys(effects))
+        place = {effect: n for n, effect in enumerate(self.effects)}
+        self._places = {h.name: [place[v.effect] for v in h.variants] for h in hypotheses}
+        self._places[_SOUND] = [0]
+        self._recall()
+
+    def suspects(self) -> Iterator[Suspect]:
+        """Every variant that is not out of the question."""
+        for hypothesis in self.hypotheses:
+            chances, count = self._chances[hypothesis.name], len(hypothesis.variants)
+            if sum(chances) > 1e-6:
+                for variant, a, b in zip(
+                    hypothesis.variants, chances, chances[count:], strict=False
+                ):
+                    if a + b > 1e-7:
+                        yield Suspect(hypothesis, variant, a + b)
+
+    @property
+    def sound(self) -> float:
+        return sum(self._chances[_SOUND])
+
+    def advance(self, days: float, frost: float, level_error: float) -> None:
+        """Time passes: faults come, change and go. `level_error` is the healthy level's."""
+        chances, to_dull, to_fair = (
+            self._chances,
+            _within(TURNS_DULL, days),
+            _within(TURNS_FAIR, days),
+        )
+        dull = sum(sum(rungs[len(rungs) // 2 :]) for rungs in chances.values())
+        spells, mended, begun = (1 - dull, dull), [0.0, 0.0], 0.0
+        for hypothesis in self.hypotheses:
+            rate, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
+            if hypothesis.is_snow:
+                rate, ends = rate * frost, ends + (1 - frost) / snow.MELTS_IN_DAYS
+            count, rungs = len(hypothesis.variants), chances[hypothesis.name]
+            if rate < 1e-7 and sum(rungs) < 1e-9:
+                continue
+            begins, stays = _within(rate, days), 1 - _within(ends, days)
+            begun += begins
+            entry, moved = _entry(hypothesis, level_error), []
+            for n, ladder in enumerate((rungs[:count], rungs[count:])):
+                total, jumps = sum(ladder), _within(JUMPS, days)
+                mended[n] += total * (1 - stays)
+                arriving, kept = begins * spells[n] + total * stays * jumps, stays * (1 - jumps)
+                ladder = _creep(ladder, hypothesis.creep, days)
+                moved.append(
+                    [kept * old + arriving * new for old, new in zip(ladder, entry, strict=True)]
+                )
+            chances[hypothesis.name] = _turn(moved[0], moved[1], to_dull, to_fair)
+        fair, dull = (
+            max(0.0, 1 - begun) * old + new
+            for old, new in zip(chances[_SOUND], mended, strict=True)
+        )
+        chances[_SOUND] = _turn([fair], [dull], to_dull, to_fair)
+
+    def observe(self, fair: list[float], dull: list[float]) -> None:
+        """Weigh in how likely an observation is under each of `effects`, in each kind of spell."""
+        for name, places in self._places.items():
+            likely = [*map(fair.__getitem__, places), *map(dull.__getitem__, places)]
+            self._chances[name] = [*map(mul, self._chances[name], likely)]
+        self._remember()
+
+    def assume(self, holds: Callable[[Hypothesis, Effect], bool], chance: float) -> None:
+        """Give those variants this chance in all, and the rest of it to a sound array."""
+        chosen = {h.name: [holds(h, v.effect) for v in h.variants] * 2 for h in self.hypotheses}
+        count = sum(map(sum, chosen.values()))
+        for name, flags in chosen.items():
+            self._chances[name] = [chance / count if flag else 0.0 for flag in flags]
+        self._chances[_SOUND] = [(1 - chance) / 2] * 2
+        self._remember()
+
+    def dismiss(self, code: str) -> None:
+        """What was suspected under this code is now explained, and the array is otherwise sound."""
+        for hypothesis in self.hypotheses:
+            if hypothesis.code == code:
+                rungs, half = self._chances[hypothesis.name], len(hypothesis.variants)
+                self._chances[_SOUND][0] += sum(rungs[:half])
+                self._chances[_SOUND][1] += sum(rungs[half:])
+                self._chances[hypothesis.name] = [0.0] * len(rungs)
+        self._remember()
+
+    def _remember(self) -> None:
+        total = sum(map(sum, self._chances.values()))
+        least = total * exp(-RAREST / 100)
+        self.odds.rarities = {
+            name: [round(-100 * log(x / total)) if x > least else RAREST for x in rungs]
+            for name, rungs in self._chances.items()
+            if max(rungs) > least
+        }
+        self._recall()
+
+    def _recall(self) -> None:
+        """Work from what is stored, so that a restart changes nothing."""
+        stored = self.odds.rarities or {_SOUND: [36, 120]}
+        self._chances: dict[str, list[float]] = {}
+        for name, places in self._places.items():
+            rungs, size = [exp(-x / 100) for x in stored.get(name, ())], 2 * len(places)
+            # Another release may have had another ladder.
+            self._chances[name] = rungs if len(rungs) == size else [sum(rungs) / size] * size
+
+
+def _within(rate: float, days: float) -> float:
+    return 1 - exp(-rate * days)
+
+
+def _entry(hypothesis: Hypothesis, level_error: float) -> list[float]:
+    """The chance of each rung, for a fault that has just begun."""
+    if hypothesis.exact:
+        # Dust comes on top, and only ever takes light.
+        error = max(level_error, 0.015)
+        weights = [exp(-0.5 * ((v.effect.light + 0.005) / error) ** 2) for v in hypothesis.variants]
+    else:
+        weights = [variant.weight for variant in hypothesis.variants]
+    total = sum(weights)
+    return [weight / total for weight in weights]
+
+
+def _creep(ladder: list[float], rates: tuple[float, float], days: float) -> list[float]:
+    steps = 1 + int(1.5 * sum(rates) * days)
+    on, back = (rate * days / steps for rate in rates)
+    for _ in range(steps):
+        below, above = (
+            [back * ladder[0], *(on * x for x in ladder[:-1])],
+            [*(back * x for x in ladder[1:]), on * ladder[-1]],
+        )
+        ladder = [(1 - on - back) * x + a + b for x, a, b in zip(ladder, below, above, strict=True)]
+    return ladder
+
+
+def _turn(fair: list[float], dull: list[float], to_dull: float, to_fair: float) -> list[float]:
+    flows = [to_dull * a - to_fair * b for a, b in zip(fair, dull, strict=True)]
+    return [
+        *(a - x for a, x in zip(fair, flows, strict=True)),
+        *(b + x for b, x in zip(dull, flows, strict=True)),
+    ]

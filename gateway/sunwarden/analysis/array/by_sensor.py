@@ -1,0 +1,89 @@
+"""The array's current against a light sensor."""
+
+from collections.abc import Sequence
+from math import exp, hypot, log
+
+from sunwarden.analysis.array.effect import NO_SHIFT, Effect, Shift, current_shift
+from sunwarden.analysis.array.glimpse import Glimpse
+from sunwarden.analysis.array.line import Comparison, Line, Nature, Point
+from sunwarden.analysis.array.view import View
+from sunwarden.analysis.system import System
+
+# Sound arrays run at 0.83 to 1.06 of their label. The slope is in `_dimness`.
+NATURE = Nature(-0.04, (0.06, 0.015), (0.014, 0.004), drift=0.0015, leeway=0.08)
+# The two see the light at different angles, and with different offsets.
+SLANT_ERROR, UNPLACED_ERROR, OFFSET_W_M2 = 0.025, 0.04, 6.0
+# What a shadow does to the log ratio in direct sun: a thin one, and a solid one.
+SHADOWS: tuple[Shift, ...] = ((-0.25, 0.12), (-1.0, 0.55))
+
+
+def point(view: View) -> Point | None:
+    seen = view.slot.compared
+    if seen is None or not seen.sensed:
+        return None
+    if view.clear is None:
+        angle_error = UNPLACED_ERROR
+    else:
+        angle_error = SLANT_ERROR * (
+            1 / max(0.15, min(view.clear.incidence, 2 * (view.height or 0))) - 0.6
+        )
+    error = hypot(angle_error, OFFSET_W_M2 / seen.sensed, seen.error, view.slot.compared_error)
+    return Point(_dimness(seen.sensed), log(seen.light / seen.sensed), error)
+
+
+def _dimness(light_w_m2: float) -> float:
+    """Leakage and offsets take a fixed current, so their share grows as this does."""
+    return 1000 / light_w_m2 - 1.4
+
+
+class SensorEvidence:
+    def __init__(self, system: System, line: Line, views: Sequence[View]) -> None:
+        self.system, self.line = system, line
+        found = [(view, view.slot.compared, point(view)) for view in views]
+        kept = [(view, seen, at) for view, seen, at in found if seen and at]
+        self.views = [view for view, _, _ in kept]
+        self._glimpses: list[Glimpse] = [seen for _, seen, _ in kept]
+        self.comparison = Comparison(line, NATURE, [at for _, _, at in kept])
+        self._sound = self.comparison.log_likelihood([NO_SHIFT] * len(kept))
+        self._known: dict[object, float] = {}
+
+    def log_likelihood(self, effect: Effect) -> float:
+        if effect.blinds_sensor:
+            return self._sound
+        if effect.shadow is not None:
+            return self._shadow(tuple(view.depth_in(effect.shadow) for view in self.views))
+        if effect.is_electrical and not (effect.voltage_blur and effect.cells):
+            gain = exp(self.line.offset)
+            shifts = [
+                current_shift(self.system, effect, seen, gain * (seen.sensed or 0.0))
+                for seen in self._glimpses
+            ]
+        else:
+            shifts = [(effect.level, effect.light_blur)] * len(self.views)
+        return self.comparison.log_likelihood(shifts)
+
+    def _shadow(self, depths: tuple[float, ...]) -> float:
+        if not any(depths):
+            return self._sound
+        if depths not in self._known:
+            # At its edge, or with little direct light to block, it takes anything or nothing.
+            sure = [
+                depth == 1 and view.is_sunny for depth, view in zip(depths, self.views, strict=True)
+            ]
+            fits = [
+                self.comparison.log_likelihood(
+                    [
+                        (shift, error)
+                        if whole
+                        else (0.3 * shift, 0.35 * -shift)
+                        if depth
+                        else NO_SHIFT
+                        for depth, whole in zip(depths, sure, strict=True)
+                    ]
+                )
+                for shift, error in SHADOWS
+            ]
+            fits += [self._sound] * (not any(sure))
+            best = max(fits)
+            self._known[depths] = best + log(sum(exp(fit - best) for fit in fits) / len(fits))
+        return self._known[depths]

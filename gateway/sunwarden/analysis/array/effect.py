@@ -1,0 +1,124 @@
+"""The physical numbers that a fault can move, and what the array's channels then show."""
+
+from math import exp, log
+from typing import NamedTuple
+
+from sunwarden.analysis.array.glimpse import VOLTAGE_PER_C, Glimpse
+from sunwarden.analysis.system import System
+from sunwarden.pv.diode import Curve
+from sunwarden.pv.irradiance import irradiance
+from sunwarden.pv.temperature import cell_from_air
+
+# A shift of a log ratio, and its error.
+Shift = tuple[float, float]
+NO_SHIFT = (0.0, 0.0)
+# A shift that comes from one size on a ladder of sizes is known to this share of itself.
+SIZE_ERROR = 0.08
+# A tracker meets added resistance by taking a little less current, at a higher cell voltage.
+TRACKED_DROP, TRACKED_CURRENT = 0.88, 0.2
+# Left of its peak an array gives nearly its short-circuit current.
+LEFT_OF_PEAK = 0.05
+
+
+class Effect(NamedTuple):
+    """Shares are logs, so that 0 is a sound array."""
+
+    light: float = 0.0  # the share of light that reaches the cells
+    strings: float = 0.0  # the share of strings that are connected
+    cells: float = 0.0  # the share of cells in series that give their voltage
+    drop: float = 0.0  # added resistance, as the share of rated voltage lost at rated current
+    tracker: float = 0.0  # the voltage that a tracker holds, as a share of the peak's
+    # Between these solar hours, direct light is blocked.
+    shadow: tuple[float, float] | None = None
+    # How loosely `light` and the voltage are meant.
+    light_blur: float = 0.0
+    voltage_blur: float = 0.0
+    # Whether the light sensor loses as much as the array.
+    blinds_sensor: bool = False
+
+    @property
+    def level(self) -> float:
+        return self.light + self.strings
+
+    @property
+    def is_electrical(self) -> bool:
+        return bool(self.cells or self.drop or self.tracker)
+
+
+SOUND = Effect()
+
+
+def faulty_curve(system: System, sound: Curve, effect: Effect) -> Curve:
+    kept = exp(effect.cells)
+    ohms = sound.series_ohm * kept + effect.drop * system.vmp_v / system.imp_a
+    return Curve(sound[0], sound[1], ohms, sound.shunt_siemens / kept, sound.thermal_v * kept)
+
+
+def current_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> Shift:
+    """How an electrical fault moves a glimpse's `light`, if the true light is `light`."""
+    if system.mppt:
+        shift = LEFT_OF_PEAK * (effect.tracker < 0) - TRACKED_CURRENT * effect.drop * light / 1000
+        return shift, 0.5 * abs(shift)
+    if not seen.pinned:
+        return NO_SHIFT
+    # The battery fixes the voltage, so the cells are pushed over the knee of their curve.
+    sound = system.yardstick.at(light, seen.cell_c)
+    left_a = max(0.0, faulty_curve(system, sound, effect).current(seen.volts))
+    lost = seen.pinned * (sound.current(seen.volts) - left_a) / sound.photocurrent_a
+    shift = log(max(1 - lost, 0.02))
+    return shift, min(0.3 * -shift, 0.04 - (0.3 if effect.cells else SIZE_ERROR) * shift)
+
+
+def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
+    """How a fault moves a glimpse's voltage ratio."""
+    assert seen.voltage is not None
+    kind, model = seen.voltage.kind, system.yardstick
+    # The voltage that is gained when the light on each cell rises e times.
+    per_e = model.thermal_v / system.voc_v
+    load = seen.amps / system.imp_a
+    if kind == "idle":
+        dimmed = 0.0 if seen.sensed is None or effect.blinds_sensor else per_e * effect.light
+        shift = effect.cells + dimmed - effect.drop * load
+        return shift, SIZE_ERROR * abs(shift) + 0.3 * abs(dimmed) + effect.voltage_blur
+    if kind == "peak":
+        fault = effect.cells + effect.tracker + log(max(0.3, 1 - TRACKED_DROP * effect.drop * load))
+        # Each string that is left carries more, at a higher voltage, through its own resistance.
+        crowding = (exp(-effect.strings) - 1) * model.series_ohm * seen.amps / system.vmp_v
+        slight = -per_e * effect.strings * system.voc_v / system.vmp_v - crowding
+    else:
+        fault = per_e * _hidden_light(system, effect, seen) + effect.cells * (kind == "open")
+        slight = -per_e * effect.strings * (kind == "open")
+    heat = 0.0
+    if seen.thermometer != "back" and seen.sensed is None and kind != "knee":
+        # The cells are in more sun than their current says, and so hotter than was assumed.
+        unseen_w_m2 = min(seen.light * exp(-effect.level), 1100.0) - seen.light
+        heat = -VOLTAGE_PER_C * cell_from_air(0.0, unseen_w_m2)
+    error = SIZE_ERROR * abs(fault) + 0.25 * abs(slight) + 0.4 * abs(heat) + effect.voltage_blur
+    return fault + slight + heat, error
+
+
+def _hidden_light(system: System, effect: Effect, seen: Glimpse) -> float:
+    """The log of the light that the on state needs with this fault, over what it needs without."""
+    if not effect.is_electrical:
+        return 0.0
+    model, ohms = system.yardstick, effect.drop * system.vmp_v / system.imp_a
+    cell_v = (seen.volts + ohms * seen.amps) * exp(-effect.cells)
+    sound, faulty = (irradiance(model, v, seen.amps, seen.cell_c) for v in (seen.volts, cell_v))
+    return log(min(faulty, 1e9) / min(sound, 1e9))
+
+
+def lost_share(system: System, effect: Effect) -> float:
+    """Of the energy of a day that has weak, middling and strong sun in equal parts."""
+    if not effect.is_electrical:
+        return 1 - exp(effect.level)
+    sound_w = faulty_w = 0.0
+    for light in (300.0, 600.0, 900.0):
+        sound = system.yardstick.at(light, cell_from_air(25.0, light))
+        faulty = faulty_curve(system, sound, effect)
+        if system.mppt:
+            sound_v, faulty_v = sound.mpp().voltage_v, faulty.mpp().voltage_v * exp(effect.tracker)
+        else:
+            sound_v = faulty_v = system.charging_v
+        sound_w += sound_v * max(0.0, sound.current(sound_v))
+        faulty_w += faulty_v * max(0.0, faulty.current(faulty_v))
+    return 1 - exp(effect.level) * faulty_w / max(sound_w, 1e-9)

@@ -1,0 +1,48 @@
+"""What every hypothesis states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from sunwarden.analysis.array.effect import Effect
+from sunwarden.analysis.system import System
+
+# Light is tried in steps of this share, which is about the error of a day with a light sensor.
+LIGHT_STEP = 0.025
+# The least loss of light that is worth a word: with a light sensor, and without, when haze and
+# the seasons can take a tenth.
+LEAST_LIGHT_LOSS = (0.10, 0.15)
+
+# A sentence for people, and the figures behind it.
+Account = tuple[str, dict[str, float]]
+
+
+class Variant(NamedTuple):
+    """One size of a fault. `weight` is its relative chance, and `size` the share that it takes."""
+
+    effect: Effect
+    size: float
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A fault as a ladder of sizes, with how it comes, changes and goes."""
+
+    name: str
+    code: str
+    # What to call it in a list of possible causes.
+    cause: str
+    variants: list[Variant]
+    describe: Callable[[System, Effect], Account]
+    times_a_year: float
+    lasts_days: float
+    # The least size worth a word, with and without the sensor that measures it best.
+    least: tuple[float, float] = LEAST_LIGHT_LOSS
+    sensor: Literal["light", "thermometer"] = "light"
+    # The rungs that it moves in a day: on to the next, and back.
+    creep: tuple[float, float] = (0.02, 0.02)
+    # Whether the variants differ only by how wrong the healthy level may be.
+    exact: bool = False
+    snow_imitates: bool = True
+    is_snow: bool = False

@@ -1,0 +1,36 @@
+"""A fuse or a connector has opened, and the current falls by a whole number of strings."""
+
+from math import exp, log
+
+from sunwarden.analysis.array.effect import Effect
+from sunwarden.analysis.array.hypotheses.hypothesis import LIGHT_STEP, Account, Hypothesis, Variant
+from sunwarden.analysis.system import System
+
+# A smaller step is lost in a day's error, and any loss is then near some whole number of strings.
+LEAST_STEP = 0.11
+# Each further string that goes at the same time is this much less likely.
+TOGETHER = 0.1
+
+
+def hypotheses(system: System) -> list[Hypothesis]:
+    strings = system.config.array.strings
+    if 1 / strings < LEAST_STEP:
+        return []
+    return [_lost(lost, strings) for lost in range(1, min(strings, 4))]
+
+
+def _lost(lost: int, strings: int) -> Hypothesis:
+    share = log(1 - lost / strings)
+    variants = [Variant(Effect(-LIGHT_STEP * n, share), lost / strings) for n in range(-3, 6)]
+    rate = 0.25 * TOGETHER ** (lost - 1)
+    cause = "a disconnected string"
+    return Hypothesis(
+        f"{lost} open", "string_open", cause, variants, describe, rate, 60, exact=True
+    )
+
+
+def describe(system: System, effect: Effect) -> Account:
+    strings = system.config.array.strings
+    lost = round(strings * (1 - exp(effect.strings)))
+    evidence = {"current_ratio": exp(effect.level), "voltage_ratio": 1.0, "strings_lost": lost}
+    return f"No current comes from {lost} of the {strings} strings.", evidence

@@ -1,0 +1,43 @@
+"""An MPPT controller keeps a sound array away from its peak, although power is wanted."""
+
+from math import exp
+
+from sunwarden.analysis.array.effect import Effect, lost_share
+from sunwarden.analysis.array.hypotheses.hypothesis import Account, Hypothesis, Variant
+from sunwarden.analysis.system import System
+
+
+def hypotheses(system: System) -> list[Hypothesis]:
+    if not system.mppt:
+        return []
+
+    def holding(name: str, shares: tuple[float, ...], snow_imitates: bool) -> Hypothesis:
+        # It does not follow the peak, so its distance from the peak changes with light and heat.
+        effects = [Effect(tracker=x, voltage_blur=0.02 + 0.05 * abs(x)) for x in shares]
+        variants = [Variant(effect, lost_share(system, effect)) for effect in effects]
+        cause = "a controller that has stopped tracking"
+        return Hypothesis(
+            name,
+            "tracker_off_mpp",
+            cause,
+            variants,
+            describe,
+            0.04,
+            20,
+            snow_imitates=snow_imitates,
+        )
+
+    return [
+        holding("tracker high", (0.1, 0.13, 0.16), snow_imitates=False),
+        holding("tracker low", (-0.2, -0.3, -0.42, -0.56, -0.72), snow_imitates=True),
+        holding("tracker far low", (-0.92, -1.15, -1.4), snow_imitates=False),
+    ]
+
+
+def describe(system: System, effect: Effect) -> Account:
+    ratio = exp(effect.tracker)
+    return (
+        f"The controller holds the array at {ratio:.0%} of its best voltage, although its power "
+        "is wanted.",
+        {"voltage_ratio": ratio},
+    )

@@ -1,0 +1,37 @@
+"""The one step of a Kalman filter that the healthy levels need."""
+
+from collections.abc import Iterable, Sequence
+from operator import mul
+
+Matrix = list[list[float]]
+# The sensitivity of a measurement to each quantity, its residual, and its own variance.
+Row = tuple[Sequence[float], float, float]
+
+
+def learn(
+    covariance: Matrix, shared: Sequence[float], rows: Iterable[Row]
+) -> tuple[list[float], Matrix]:
+    """The change to each quantity, and their new covariance.
+
+    All rows are of one day, whose minutes share their mistakes: the day has its own error in the
+    first quantities, with the variances `shared`, and that error is not learned.
+    """
+    kept, size = len(covariance), len(covariance) + len(shared)
+    joint = [[*row, *[0.0] * len(shared)] for row in covariance]
+    joint += [[shared[n - kept] if m == n else 0.0 for m in range(size)] for n in range(kept, size)]
+    change = [0.0] * size
+    for sensitivity, residual, variance in rows:
+        row = [*sensitivity, *sensitivity[: len(shared)]]
+        lean = [sum(map(mul, line, row)) for line in joint]
+        total = variance + sum(map(mul, lean, row))
+        surprise = (residual - sum(map(mul, change, row))) / total
+        change = [old + part * surprise for old, part in zip(change, lean, strict=True)]
+        joint = [
+            [cell - mine * other / total for cell, other in zip(line, lean, strict=True)]
+            for line, mine in zip(joint, lean, strict=True)
+        ]
+    return change[:kept], [line[:kept] for line in joint[:kept]]
+
+
+def diagonal(*errors: float) -> Matrix:
+    return [[error**2 * (m == n) for m in range(len(errors))] for n, error in enumerate(errors)]

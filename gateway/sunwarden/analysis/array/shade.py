@@ -1,0 +1,116 @@
+"""The map of shade, by the hour of the sun. Hours that are shaded say nothing of other faults."""
+
+from collections.abc import Iterator
+from math import exp
+from typing import Literal
+
+from msgspec import Struct
+
+from sunwarden.analysis.reading import DAY_S
+
+# Shade is a hill if it runs down to the horizon, old if it was there from the first day, or new.
+Kind = Literal["hill", "old", "new"]
+PATCHES_PER_HOUR = 2
+# A hill is rarely higher than this, as the sine of its elevation.
+HIGHEST_HILL = 0.55
+# Sunny slots in which a shaded patch must be lit before the shadow counts as gone.
+LIT_TO_CLEAR = 2
+KEPT_DEPTHS = 4
+KEPT_S = 30 * DAY_S
+
+
+class Patch(Struct, array_like=True):
+    """Half an hour of the solar day. Depths are logs of the light's share on recent sunny days."""
+
+    seen: int = 0
+    dark: int = 0
+    depths: list[float] = []
+    lit_age_s: float | None = None
+    seen_age_s: float = 0.0
+    # The sun's height and a clear day's light when it was last seen.
+    height: float = 0.0
+    light_w_m2: float = 0.0
+    shade: Kind | None = None
+    lit_since: int = 0
+
+    @property
+    def share(self) -> float:
+        """Of the light that is left in full sun."""
+        if self.shade is None or not self.depths:
+            return 1.0
+        return min(1.0, exp(sorted(self.depths)[len(self.depths) // 2]))
+
+
+class ShadeMap(Struct):
+    patches: dict[int, Patch] = {}
+
+    def at(self, hour: float) -> Patch | None:
+        return self.patches.get(int(hour * PATCHES_PER_HOUR))
+
+    def is_shaded(self, hour: float) -> bool:
+        """Or near enough to shade that part of a slot may be in it."""
+        near = (self.at(hour + step_h) for step_h in (-0.3, 0.0, 0.3))
+        return any(patch is not None and patch.shade is not None for patch in near)
+
+    def note(
+        self,
+        hour: float,
+        height: float,
+        light_w_m2: float,
+        age_s: float,
+        lit: bool | None,
+        depth: float | None,
+    ) -> None:
+        """`lit` is `None` if there is no telling. `depth` is given only if the sun was out."""
+        patch = self.patches.setdefault(int(hour * PATCHES_PER_HOUR), Patch())
+        patch.height, patch.light_w_m2 = round(height, 2), round(light_w_m2)
+        patch.seen, patch.seen_age_s = patch.seen + 1, round(age_s)
+        patch.dark += lit is False
+        if lit:
+            patch.lit_age_s, patch.lit_since = round(age_s), patch.lit_since + 1
+            if patch.lit_since >= LIT_TO_CLEAR:
+                patch.shade = None
+        elif lit is False and depth is not None:
+            patch.lit_since = 0
+            patch.depths = [*patch.depths[1 - KEPT_DEPTHS :], round(depth, 2)]
+
+    def mark(self, shadow: tuple[float, float], since_age_s: float, hills_hide: bool) -> None:
+        """A shadow has been proved. A light sensor is behind the same hills as the array, so
+        only without one do hills take light from it."""
+        first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
+        inside = [self.patches[n] for n in range(first, last) if n in self.patches]
+        if not inside:
+            return
+        kind: Kind = "new"
+        if hills_hide and self._reaches_horizon(first, last, since_age_s):
+            kind = "hill"
+        elif max(patch.dark / patch.seen for patch in inside) > 0.85:
+            kind = "old"
+        for patch in inside:
+            patch.shade, patch.lit_since = patch.shade or kind, 0
+
+    def shadows(self, *kinds: Kind) -> Iterator[tuple[float, float]]:
+        """The unbroken stretches of those kinds, in solar hours."""
+        shaded = {n for n, patch in self.patches.items() if patch.shade in kinds}
+        for first in sorted(n for n in shaded if n - 1 not in shaded):
+            last = next(n for n in range(first, first + len(shaded) + 1) if n not in shaded)
+            yield first / PATCHES_PER_HOUR, last / PATCHES_PER_HOUR
+
+    def lost_share(self, *kinds: Kind) -> float:
+        """Of a clear day's light."""
+        patches = self.patches.values()
+        lost = sum(p.light_w_m2 * (1 - p.share) for p in patches if p.shade in kinds)
+        return lost / max(1.0, sum(patch.light_w_m2 for patch in patches))
+
+    def forget_unseen(self) -> None:
+        """Drop the patches that the seasons have taken the sun away from."""
+        latest_s = max((patch.seen_age_s for patch in self.patches.values()), default=0.0)
+        self.patches = {n: p for n, p in self.patches.items() if p.seen_age_s > latest_s - KEPT_S}
+
+    def _reaches_horizon(self, first: int, last: int, since_age_s: float) -> bool:
+        """Whether the sun has not been seen between the shadow and the nearer end of the day."""
+        morning = first + last < 24 * PATCHES_PER_HOUR
+        beyond = [p for n, p in self.patches.items() if (n < first if morning else n >= last)]
+        edge = self.patches.get(first if morning else last - 1)
+        lit = any((patch.lit_age_s or 0.0) > since_age_s + DAY_S for patch in beyond)
+        return not lit and (edge is None or edge.height < HIGHEST_HILL)

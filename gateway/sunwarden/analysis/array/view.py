@@ -1,0 +1,44 @@
+"""A slot with the sun that it was in."""
+
+from typing import NamedTuple
+
+from sunwarden.analysis.array.envelope import Clear, Envelope, clear_at
+from sunwarden.analysis.array.slots import Slot
+from sunwarden.analysis.measure.sundial import Sundial
+
+# A slot this near the edge of a shadow may be in it or out of it.
+EDGE_H = 0.2
+
+
+class View(NamedTuple):
+    """`clear` is for the slot's brightest glimpse. All is `None` until the sun can be placed."""
+
+    slot: Slot
+    hour: float | None = None
+    height: float | None = None  # the sine of the sun's elevation
+    clear: Clear | None = None
+
+    def depth_in(self, shadow: tuple[float, float]) -> float:
+        """1 inside a shadow, 0 outside it, and a half at its edge."""
+        if self.hour is None:
+            return 0.0
+        inside_h = min(self.hour - shadow[0], shadow[1] - self.hour)
+        edge_h = max(EDGE_H, self.slot.hours / 2 - 0.05)
+        return 1.0 if inside_h >= edge_h else 0.5 if inside_h > -edge_h else 0.0
+
+    @property
+    def is_sunny(self) -> bool:
+        """Whether a light sensor saw direct light, which is what casts a shadow."""
+        seen = self.slot.compared or self.slot.top
+        least = 600.0 if self.clear is None else max(200.0, 0.65 * self.clear.light_w_m2)
+        return (seen.sensed or 0.0) > least
+
+
+def view(slot: Slot, sundial: Sundial, envelope: Envelope) -> View:
+    where = sundial.sun_at(slot.top.time)
+    if where is None:
+        return View(slot)
+    hour = where.solar_hour + (slot.time - slot.top.time) / 3600
+    return View(
+        slot, hour, where.up, clear_at(envelope, where, sundial.system.config.site.altitude_m)
+    )

@@ -1,0 +1,137 @@
+"""From the belief about the array to the fault that people are told of."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from sunwarden.analysis.advice import ADVICE, SNOW_ADVICE, cost, finding
+from sunwarden.analysis.array.assessment import STEADY, Assessment, typical
+from sunwarden.analysis.array.belief import Suspect
+from sunwarden.analysis.array.effect import lost_share
+from sunwarden.analysis.array.hypotheses import cover
+from sunwarden.analysis.array.memory import Sightings
+from sunwarden.analysis.decide.faults import Faults
+from sunwarden.analysis.reading import HOUR_S, When
+from sunwarden.analysis.sign import Sign
+from sunwarden.analysis.system import System
+from sunwarden.sdk import Finding, Severity
+
+# At most one of these shows at a time. A shadow comes and goes beside them.
+STEADY_CODES = (
+    "string_open",
+    "modules_shorted",
+    "high_resistance",
+    "tracker_off_mpp",
+    "low_output",
+)
+VAGUE = "low_output"
+# The chance that something is wrong, to say so, and below which it is over.
+SURE, OVER = 0.97, 0.1
+# A name is given when it has this share of that chance. A cause is listed from the second.
+WELL_AHEAD, POSSIBLE = 0.85, 0.05
+# A loss must show for this long, and have cost as much as this many hours of the whole array.
+LEAST_HOURS, LEAST_COST_H = 2.9, 1.5
+# Diodes, joints and fuses do not mend themselves, and dips of a day or two do. So these names
+# wait for a third day.
+HARDWARE, HARDWARE_S = ("string_open", "modules_shorted", "high_resistance"), 49 * HOUR_S
+# Shares of the array's energy: a loss that is critical, and one that is if the battery suffers.
+CRIPPLING, STARVING = 0.65, 0.25
+# A joint that drops this share of the rated voltage is hot enough to burn.
+BURNING = 0.5
+
+
+class Naming:
+    def __init__(self, system: System, faults: Faults) -> None:
+        self.system, self.faults = system, faults
+
+    def decide(
+        self, found: Assessment, sightings: dict[str, Sightings], now: When, usual_wh: float | None
+    ) -> None:
+        faults, run = self.faults, sightings.get(STEADY)
+        showing = next(filter(faults.shows, STEADY_CODES), None)
+        if showing and run is None and found.lingering.get(STEADY, 0.0) < OVER:
+            faults.weigh(Sign(showing, None, followed=True), now, 0.0)
+        if run is None or found.serious.get(STEADY, 0.0) < SURE:
+            return
+        suspects = [suspect for suspect in found.suspects if not suspect.variant.effect.shadow]
+        if run.hours < LEAST_HOURS or run.hours * suspects[0].variant.size < LEAST_COST_H:
+            return
+        code = self._name(found, sightings, now)
+        if code == VAGUE and showing not in (None, VAGUE):
+            # A name once given stands until the array is sound, or another name is earned.
+            code = showing or VAGUE
+        if code == VAGUE and faults.shows("no_output"):
+            return
+        if code != VAGUE and not any(s.hypothesis.code == code for s in suspects):
+            return
+        for other in STEADY_CODES:
+            if other != code and (other == showing or (other == VAGUE and other in faults.active)):
+                faults.clear(other, f"Now named as {code}")
+        told = (
+            self._vague(suspects, usual_wh)
+            if code == VAGUE
+            else self._named(code, suspects, usual_wh)
+        )
+        faults.weigh(Sign(code, told, since_age_s=run.since_age_s, followed=True), now, 0.0)
+
+    def _name(self, found: Assessment, sightings: dict[str, Sightings], now: When) -> str:
+        code = max(STEADY_CODES, key=lambda code: found.serious.get(code, 0.0))
+        run = sightings.get(code)
+        if run is None or found.serious[code] < WELL_AHEAD * found.serious[STEADY]:
+            return VAGUE
+        known = code in self.faults.active
+        lasting = (
+            run.last_age_s == round(now.age_s) and run.last_age_s - run.first_age_s >= HARDWARE_S
+        )
+        return code if known or lasting or code not in HARDWARE else VAGUE
+
+    def _named(self, code: str, suspects: list[Suspect], usual_wh: float | None) -> Finding:
+        leader = next(s.hypothesis for s in suspects if s.hypothesis.code == code)
+        effect = typical(s for s in suspects if s.hypothesis is leader)
+        message, evidence = leader.describe(self.system, effect)
+        loss = lost_share(self.system, effect)
+        told = finding(code, message, **evidence, **cost(loss, usual_wh, self.system.rated_w))
+        return replace(told, severity="critical" if effect.drop > BURNING else self._severity(loss))
+
+    def _vague(self, suspects: list[Suspect], usual_wh: float | None) -> Finding:
+        """What it could be, and the advice for the likeliest, which is what to check first."""
+        leader = max(
+            {s.hypothesis.name: s.hypothesis for s in suspects}.values(),
+            key=lambda h: sum(s.chance for s in suspects if s.hypothesis is h),
+        )
+        effect = typical(s for s in suspects if s.hypothesis is leader)
+        loss = lost_share(self.system, effect)
+        message, evidence = cover.describe(self.system, effect)
+        causes, codes = _possible(suspects, "cause"), _possible(suspects, "code")
+        if len(causes) == 1:
+            message += f" It looks like {causes[0]}."
+        else:
+            message += f" It could be {', '.join(causes[:-1])} or, less likely, {causes[-1]}."
+        first = next(s.hypothesis for s in suspects if s.hypothesis.cause == causes[0])
+        told = finding(
+            VAGUE,
+            message,
+            **evidence,
+            candidates=",".join(codes),
+            **cost(loss, usual_wh, self.system.rated_w),
+        )
+        if first.is_snow:
+            return replace(told, advice=SNOW_ADVICE, severity=self._severity(min(loss, CRIPPLING)))
+        if first.code != VAGUE:
+            advice = f"Ask the household to look for anything on the modules. Then: {ADVICE[first.code][1]}"
+            told = replace(told, advice=advice)
+        return replace(told, severity=self._severity(loss))
+
+    def _severity(self, loss: float) -> Severity:
+        starving = loss > STARVING and self.faults.shows("battery_deep_discharge")
+        return "critical" if loss > CRIPPLING or starving else "warning"
+
+
+def _possible(suspects: list[Suspect], attribute: str) -> list[str]:
+    """The hypotheses' codes or causes that are still possible, likeliest first."""
+    chances: dict[str, float] = defaultdict(float)
+    for suspect in suspects:
+        chances[getattr(suspect.hypothesis, attribute)] += suspect.chance
+    least = POSSIBLE * sum(chances.values())
+    return sorted(
+        (name for name in chances if chances[name] >= least), key=lambda name: -chances[name]
+    )

@@ -1,0 +1,113 @@
+"""Every few minutes, each watcher is asked what it sees, and its signs are weighed."""
+
+from collections.abc import Mapping
+
+from sunwarden.analysis.array import climate, inverter, silence
+from sunwarden.analysis.array.assessment import Assessment
+from sunwarden.analysis.array.watch import ArrayWatch
+from sunwarden.analysis.battery.watch import watch_battery
+from sunwarden.analysis.decide import shading
+from sunwarden.analysis.decide.faults import Faults
+from sunwarden.analysis.decide.naming import Naming
+from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.memory import Memory
+from sunwarden.analysis.reading import DAY_S, Reading, When
+from sunwarden.analysis.sensors.drivers import watch_drivers
+from sunwarden.analysis.sensors.watch import SensorWatch
+from sunwarden.analysis.system import System
+
+# The channels that decide what can be judged.
+RELIED_ON = (
+    "array_voltage_v",
+    "array_current_a",
+    "array_current_rms_a",
+    "duty_measured",
+    "battery_voltage_v",
+    "battery_current_a",
+    "ac_power_w",
+)
+
+
+class Rounds:
+    def __init__(self, system: System, memory: Memory, array: ArrayWatch, faults: Faults) -> None:
+        self.system, self.memory, self.array, self.faults = system, memory, array, faults
+        self._sensors = SensorWatch(system, memory.sensors)
+        self._naming = Naming(system, faults)
+
+    def go(self, reading: Reading, now: Moment, span_s: float) -> None:
+        system, memory, faults, when = self.system, self.memory, self.faults, now.when
+        usual_air_c, usual_wh = self.array.usual_air_c(when.time), memory.calendar.usual_wh
+        measured_c = now.channels.get("module_temp_c", now.channels.get("air_temp_c"))
+        frost = climate.frost(measured_c, usual_air_c)
+        # A moment that was worked out from a channel that has just fallen into doubt is no use.
+        if not self._ask_sensors(reading, now, span_s, usual_air_c, frost):
+            return
+        today = int(when.age_s // DAY_S)
+        memory.heard |= {name: today for name in RELIED_ON if name in now.channels}
+        sundial = self.array.sundial
+        sundial.watch(when, now.channels, unbroken=span_s > 0)
+        quiet = silence.watch(
+            system,
+            memory.silence,
+            now,
+            span_s,
+            sun_is_sure=sundial.is_set,
+            frost=frost,
+            shorted=faults.shows("modules_shorted"),
+            usual_wh=usual_wh,
+        )
+        battery = watch_battery(system, memory.battery, now, span_s)
+        for sign in (quiet, inverter.watch(system, now, usual_wh), *battery):
+            if sign is not None:
+                faults.weigh(sign, when, span_s)
+        self._decide(self.array.look(now, span_s), when)
+
+    def end_day(self, when: When) -> None:
+        self.array.sundial.end_day()
+        self._decide(self.array.end_day(when.time, when.age_s), when)
+
+    def ask_drivers(self, failures: Mapping[str, str | None], when: When) -> None:
+        faults = self.faults
+        for sign, weight in watch_drivers(failures, faults.active):
+            faults.weigh(sign, when, weight)
+        for key, fault in list(faults.active.items()):
+            of_driver = fault.code == "sensor_fault" and "sensor" in fault.evidence
+            if of_driver and fault.subject not in failures:
+                faults.clear(key, "No longer configured")
+
+    def _ask_sensors(
+        self, reading: Reading, now: Moment, span_s: float, usual_air_c: float | None, frost: float
+    ) -> bool:
+        """False if a channel has newly fallen into doubt."""
+        faults, memory = self.faults, self.memory.sensors
+        signs = self._sensors.watch(reading, now, span_s, self._symptoms(), usual_air_c, frost)
+        doubted = set()
+        for sign in signs:
+            if sign.finding is not None:
+                doubted.add(sign.key.partition("/")[2])
+                if faults.shows(sign.key):
+                    faults.ledger.tallies.pop(sign.key, None)
+            faults.weigh(sign, now.when, span_s)
+        before, memory.doubted = memory.doubted, sorted(doubted | self._symptoms().keys())
+        return doubted.intersection(reading.channels).issubset(before)
+
+    def _symptoms(self) -> dict[str, str]:
+        return {
+            fault.subject: fault.evidence["symptom"]
+            for key, fault in self.faults.active.items()
+            if fault.code == "sensor_fault" and fault.subject and "symptom" in fault.evidence
+            if self.faults.shows(key)
+        }
+
+    def _decide(self, found: Assessment | None, when: When) -> None:
+        if found is None:
+            return
+        learned, usual_wh, since_age_s = self.array.learned, self.memory.calendar.usual_wh, None
+        if shadow := shading.proved(found, learned):
+            since_age_s = learned.sightings.pop("shading").since_age_s
+            learned.shade.mark(shadow, since_age_s, hills_hide=not learned.sensed)
+            self.array.scales.belief.dismiss("shading")
+        self._naming.decide(found, learned.sightings, when, usual_wh)
+        self.faults.weigh(
+            shading.sign(self.system, learned.shade, when, since_age_s, usual_wh), when, 0.0
+        )

@@ -1,0 +1,80 @@
+"""Calibrating the transducers against each other on steady DC, where RMS must equal the mean."""
+
+from statistics import median
+
+from msgspec import Struct
+
+BLOCK = 9
+
+
+class Level(Struct, array_like=True):
+    """A constant seen through noise, and through readings that PWM has pushed to one side."""
+
+    value: float | None = None
+    blocks: int = 0
+    pending: list[float] = []
+
+    def add(self, seen: float) -> None:
+        self.pending.append(round(seen, 5))
+        if len(self.pending) < BLOCK:
+            return
+        middle = median(self.pending)
+        self.pending.clear()
+        self.blocks += 1
+        if self.value is None or (self.blocks < 10 and middle < self.value - 0.01):
+            self.value = middle
+        else:
+            weight = max(0.05, 1 / self.blocks)
+            self.value += weight * max(-0.01, min(0.005, middle - self.value))
+
+
+class Drop(Struct, array_like=True):
+    """Array voltage over battery voltage as a line in current: gain mismatch plus wiring.
+
+    The sums fade, so the line follows a joint that loosens.
+    """
+
+    count: float = 0.0
+    x: float = 0.0
+    y: float = 0.0
+    xx: float = 0.0
+    xy: float = 0.0
+
+    def add(self, load: float, excess: float) -> None:
+        keep = 0.998
+        self.count = keep * self.count + 1
+        self.x = keep * self.x + load
+        self.y = keep * self.y + excess
+        self.xx = keep * self.xx + load * load
+        self.xy = keep * self.xy + load * excess
+
+    def at(self, load: float) -> float:
+        """The relative excess at a current, given as a share of the short-circuit current."""
+        if self.count < 5:
+            return 0.0
+        # The small constant holds the slope near zero until the current has varied.
+        slope = (self.xy - self.x * self.y / self.count) / (self.xx - self.x**2 / self.count + 0.03)
+        return (self.y + slope * (load * self.count - self.x)) / self.count
+
+    def array_v(self, battery_v: float, load: float) -> float:
+        """The array's voltage while it is joined to the battery."""
+        return battery_v * (1 + self.at(load if load < 1.3 else 1.3))
+
+    @property
+    def slack(self) -> float:
+        """How far from the line steady DC may lie."""
+        return 0.004 if self.count >= 30 else 0.015
+
+
+class Calibration(Struct):
+    voltage_gain: Level
+    current_gain: Level
+    # Battery current plus load current, over array current.
+    balance_gain: Level
+    drop: Drop
+    # How often that sum has disagreed with the array, as it does if a load is not metered.
+    balance_misses: float = 0.0
+
+    @classmethod
+    def new(cls) -> "Calibration":
+        return cls(Level(), Level(), Level(), Drop())

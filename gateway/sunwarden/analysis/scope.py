@@ -1,0 +1,126 @@
+"""Which faults are being looked for, which cannot be, and which must wait for the site's levels."""
+
+from collections.abc import Iterator
+from math import ceil
+from typing import Literal, NamedTuple
+
+from sunwarden.analysis.array.hypotheses.strings import LEAST_STEP
+from sunwarden.analysis.array.line import SETTLED_DAYS
+from sunwarden.analysis.array.memory import Learned
+from sunwarden.analysis.memory import Memory
+from sunwarden.analysis.reading import DAY_S
+from sunwarden.analysis.system import System
+
+State = Literal["judged", "learning", "not_judged"]
+# A channel that has been missing for more days than this is not there.
+MISSING_DAYS = 1
+# An array that has not shown its strength for this long is no longer being judged by it.
+UNSHOWN_S = 7 * DAY_S
+_BY_CURRENT = ("low_output", "shading", "string_open")
+_BY_VOLTAGE = ("modules_shorted", "high_resistance")
+_OF_BATTERY = ("battery_deep_discharge", "battery_overvoltage", "battery_never_full")
+
+
+class Aspect(NamedTuple):
+    """`note` is a phrase for people: how the fault is judged, or what is wanting."""
+
+    code: str
+    state: State
+    note: str
+
+
+def scope(system: System, memory: Memory, learned: Learned) -> list[Aspect]:
+    """Faults that this site cannot have, such as a lost string of one, are left out."""
+    today = memory.pace.age_s // DAY_S
+    has = {name for name, day in memory.heard.items() if day >= today - MISSING_DAYS}
+    aspects = [*_array(system, learned, has, memory.pace.age_s), *_battery(system, has)]
+    if system.inverter is not None:
+        measured = {"ac_power_w", "array_voltage_v", "array_current_a"} <= has
+        aspects.append(
+            Aspect("inverter_low_output", "judged", "against the inverter's model")
+            if measured
+            else Aspect("inverter_low_output", "not_judged", "needs AC power and the array's")
+        )
+    return aspects
+
+
+def _array(system: System, learned: Learned, has: set[str], age_s: float) -> Iterator[Aspect]:
+    strings = system.config.array.strings
+    by_current = [code for code in _BY_CURRENT if code != "string_open" or strings > 1]
+    by_voltage = [*_BY_VOLTAGE, *["tracker_off_mpp"] * system.mppt]
+    if "array_current_a" in has:
+        yield Aspect("no_output", "judged", "by the array's current")
+    else:
+        yield Aspect("no_output", "not_judged", "needs the array's current")
+    if wanting := _wanting(system, learned, has, age_s):
+        yield from (Aspect(code, "not_judged", wanting) for code in by_current + by_voltage)
+        return
+    current = _by_current(learned)
+    for code in by_current:
+        if code == "string_open" and 1 / strings < LEAST_STEP:
+            yield Aspect(code, "not_judged", f"one string of {strings} is too small a share to see")
+        else:
+            yield Aspect(code, *current)
+    voltage = _by_voltage(system, learned, current[0])
+    for code in by_voltage:
+        if code == "tracker_off_mpp" and "battery_voltage_v" not in has and voltage[0] == "judged":
+            yield Aspect(code, "judged", "only if it holds the voltage too low")
+        else:
+            yield Aspect(code, *voltage)
+
+
+def _wanting(system: System, learned: Learned, has: set[str], age_s: float) -> str | None:
+    if not {"array_voltage_v", "array_current_a"} <= has:
+        return "needs the array's voltage and current"
+    if not system.mppt and not has & {"battery_voltage_v", "array_current_rms_a", "duty_measured"}:
+        return "under PWM, needs the battery's voltage, or RMS or duty"
+    if age_s - (learned.shown_age_s or 0.0) > UNSHOWN_S:
+        return "for a week the array has not had to give all that it can"
+    return None
+
+
+def _by_current(learned: Learned) -> tuple[State, str]:
+    if learned.sensed and learned.sensor is not None:
+        if learned.sensor.days < SETTLED_DAYS:
+            left = _days(SETTLED_DAYS - learned.sensor.days, "sunny")
+            return "learning", f"only a large loss would show; needs {left}"
+        return "judged", "against the light sensor"
+    days = learned.envelope.days if learned.envelope else 0.0
+    if days < SETTLED_DAYS:
+        return "learning", f"needs {_days(SETTLED_DAYS - days, 'clear')}"
+    return "judged", "against this site's clear days, which takes a week or two"
+
+
+def _by_voltage(system: System, learned: Learned, current: State) -> tuple[State, str]:
+    kind = "peak" if system.mppt else "open"
+    days = [line.days for name, line in learned.voltages.items() if name.startswith(kind)]
+    if max(days, default=0.0) >= SETTLED_DAYS:
+        limit = "" if learned.thermometer else "; with no module thermometer, only a large loss"
+        return "judged", f"by the array's voltage{limit}"
+    if system.mppt or current == "learning":
+        left = SETTLED_DAYS - max(days, default=0.0)
+        return "learning", f"only a large loss would show; needs {_days(left, 'sunny')}"
+    return "judged", "only once it costs current"
+
+
+def _days(count: float, weather: str) -> str:
+    return f"about {ceil(count)} more {weather} day{'s' * (count > 1)}"
+
+
+def _battery(system: System, has: set[str]) -> Iterator[Aspect]:
+    codes = (*_OF_BATTERY, "battery_capacity_loss")
+    if system.battery is None:
+        if "battery_voltage_v" in has or not system.mppt:
+            yield from (
+                Aspect(c, "not_judged", "needs [battery] in the configuration") for c in codes
+            )
+        return
+    if "battery_voltage_v" not in has:
+        yield from (Aspect(code, "not_judged", "needs the battery's voltage") for code in codes)
+        return
+    yield from (Aspect(code, "judged", "by the battery's voltage") for code in _OF_BATTERY)
+    if "battery_current_a" in has and system.capacity_ah:
+        yield Aspect("battery_capacity_loss", "judged", "by the battery's voltage and current")
+    else:
+        wanting = "needs the battery's current, and capacity_ah in the configuration"
+        yield Aspect("battery_capacity_loss", "not_judged", wanting)
