@@ -1,7 +1,7 @@
 """Which column holds which quantity, and how to read its cells."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from operator import itemgetter, le
@@ -87,8 +87,13 @@ class Columns:
         self._lows = [max(c.low, -900) for c in self.columns]  # Below this may be a sentinel.
         self.impossible: Counter[str] = Counter()
 
-    def read(self, line: int, row: list[str]) -> dict[str, float] | None:
-        """The row's values, without the missing and the impossible. `None` for a skipped row."""
+    def read(
+        self, line: int, row: list[str], impossible: dict[str, float] | None = None
+    ) -> dict[str, float] | None:
+        """The row's values, without the missing and the impossible. `None` for a skipped row.
+
+        The impossible are put in `impossible`, if it is given.
+        """
         if self._all_plain:
             # Most rows hold nothing but plain, possible numbers, and those need no loop.
             try:
@@ -126,6 +131,8 @@ class Columns:
                 values[name] = value
             elif abs(value) < 1e300:
                 self.impossible[name] += 1
+                if impossible is not None:
+                    impossible[name] = value
         return values
 
     def unused(self, also_used: Collection[int]) -> str:
@@ -140,21 +147,26 @@ class Columns:
         if listed := self.unused(also_used):
             self._table.notes.append(f"columns not used: {listed}")
 
-    def review(self, rows: int) -> None:
-        """After the last row: a column with many impossible values is in another unit."""
+    def review(self, rows: int, has_failed: Callable[[str, int], bool] | None = None) -> None:
+        """After the last row: a column with many impossible values is in another unit, unless
+        `has_failed`, given its name and their number, says that it is a failed sensor's."""
         for column in self.columns:
-            count, span = (
-                self.impossible[column.name],
-                f"{column.low:g} to {column.high:g} {column.unit.base}",
-            )
-            if count > max(3, 0.2 * rows):
-                raise self._table.error(
-                    f"{count} values under {column.header!r} are outside {span.strip()}; "
-                    f"give its unit with --unit {column.name}=UNIT, or choose another column"
-                )
-            if count:
+            name, count = column.name, self.impossible[column.name]
+            span = f"{column.low:g} to {column.high:g} {column.unit.base}".strip()
+            if count <= max(3, 0.2 * rows):
+                if count:
+                    self._table.notes.append(
+                        f"{count} values of {name} outside {span} count as missing"
+                    )
+            elif has_failed and has_failed(name, count):
                 self._table.notes.append(
-                    f"{count} values of {column.name} outside {span.strip()} count as missing"
+                    f"{count} values of {name} are outside {span}, and are taken for a failed "
+                    f"sensor's; if they are in another unit, give it with --unit {name}=UNIT"
+                )
+            else:
+                raise self._table.error(
+                    f"{count} values under {column.header!r} are outside {span}; "
+                    f"give its unit with --unit {name}=UNIT, or choose another column"
                 )
 
     def _column(self, name: str, index: int, channel: Channel) -> Column:

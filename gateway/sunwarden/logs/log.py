@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from sunwarden.analysis import Reading
 from sunwarden.errors import InputError
-from sunwarden.logs import order, units, zones
+from sunwarden.logs import failure, order, units, zones
 from sunwarden.logs.columns import Columns, alias_table, recognise
 from sunwarden.logs.options import Options
 from sunwarden.logs.order import Entry, Spool
@@ -50,16 +51,17 @@ class Log:
 
     def __iter__(self) -> Iterator[Reading]:
         last = latest = None
-        for seconds, _, _, values in self._entries:
+        for seconds, _, _, values, impossible in self._entries:
             if last is None or latest is None:
-                yield Reading(seconds, values, None)
+                yield Reading(seconds, values, None, impossible=impossible)
                 latest = seconds
             elif seconds > last:
                 # After a reset the clock is wrong until it passes the latest time it had shown.
-                yield Reading(seconds, values, seconds - last, seconds > latest)
+                trusted = seconds > latest
+                yield Reading(seconds, values, seconds - last, trusted, 0.0, None, impossible)
                 latest = max(latest, seconds)
             elif seconds < last:
-                yield Reading(seconds, values, None, trusted=False)
+                yield Reading(seconds, values, None, trusted=False, impossible=impossible)
             last = seconds
 
 
@@ -104,7 +106,7 @@ def read_log(
                 "the time column has only dates, or a count from an unknown start; "
                 "name another with --column time=HEADER"
             )
-        columns.review(spool.count)
+        columns.review(spool.count, partial(failure.has_failed, spool))
         if table.skipped:
             table.notes.append(f"{table.skipped} bad rows were left out")
         entries, count = _in_order(_Timeline(spool, own_zone, table), table)
@@ -160,6 +162,7 @@ def _entries(
 ) -> Iterator[Entry]:
     # A row with no time is a footer if nothing follows it, and a mistake if something does.
     footer: list[tuple[int, str]] = []
+    impossible: dict[str, float] = {}
     for line, row in table.rows(progress):
         text = times.text(row)
         try:
@@ -175,9 +178,11 @@ def _entries(
         while footer:
             at, text = footer.pop(0)
             table.reject(f"{text.lstrip('?')[:40]!r} is not a date and time", at)
-        values = columns.read(line, row)
+        values = columns.read(line, row, impossible)
         if values is not None:
-            yield seconds, is_utc, line, values
+            yield seconds, is_utc, line, values, impossible or None
+        if impossible:
+            impossible = {}
     if footer:
         table.notes.append(f"from line {footer[0][0]} on, rows without a time were left out")
 

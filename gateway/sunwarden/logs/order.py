@@ -9,8 +9,9 @@ from statistics import median
 
 from sunwarden.logs.table import Table
 
-# Seconds since 1970, whether they are UTC rather than local, the line, and the values.
-Entry = tuple[float, bool, int, dict[str, float]]
+# Seconds since 1970, whether they are UTC rather than local, the line, the values, and any that
+# are impossible.
+Entry = tuple[float, bool, int, dict[str, float], dict[str, float] | None]
 CHUNK = 2000
 YEAR_S = 365 * 86_400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -60,7 +61,7 @@ def to_utc(entries: Iterable[Entry], zone: tzinfo, table: Table) -> Iterator[Ent
     # While rows are an hour apart, a twin row is the repeated hour rather than a repeat.
     step_s, first_pass = 0.0, False
     for entry in entries:
-        seconds, is_utc, line, values = entry
+        seconds, is_utc, line, values, impossible = entry
         if not is_utc:
             if seconds // 900 != quarter:
                 quarter = seconds // 900
@@ -79,7 +80,7 @@ def to_utc(entries: Iterable[Entry], zone: tzinfo, table: Table) -> Iterator[Ent
             again = last is not None and (
                 early < last[0] or (early == last[0] and (values != last[3] or step_s == 3600))
             )
-            entry = (seconds - offsets[1] if again else early, True, line, values)
+            entry = (seconds - offsets[1] if again else early, True, line, values, impossible)
             if first_pass and last and offsets[0] == offsets[1] and 3600 < early - last[0] <= 5400:
                 table.note(
                     f"before line {line}, an hour should repeat as daylight saving ends; "
