@@ -16,9 +16,13 @@ def replay(
     readings: Iterable[Reading],
     checks: Iterable[type[Check]] = (),
     progress: Callable[[int], None] | None = None,
+    analyser: Analyser | None = None,
 ) -> Iterator[Record]:
-    """One sample a reading, with events and days between them. The last day ends with the log."""
-    analyser, site, seq = Analyser(config, checks), config.site.id, 0
+    """One sample a reading, with events and days between them. The last day ends with the log.
+
+    A caller with questions for the analysis gives its own `analyser`, made with the checks.
+    """
+    analyser, site, seq = analyser or Analyser(config, checks), config.site.id, 0
     for count, reading in enumerate(readings):
         if progress and not count & 1023:
             progress(count)

@@ -2,15 +2,18 @@ import csv
 import io
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 
 from pytest import approx
 
 from sunwarden.csvexport import csv_chunks
-from tests import datasets
+from sunwarden.records import format_time
+from tests import datasets, homes
 from tests.benchmarks.probes import start_fast
 from tests.datasets import of_kind
+from tests.homes import DAY
 from tests.parts import SUNWARDEN, cli, lines, until, write_config
 
 
@@ -32,7 +35,8 @@ def test_the_sandia_day_as_json_and_for_a_person(shared, tmp_path):
     assert [record["seq"] for record in records] == list(range(1, 1353))
     assert records[0]["time"] == "2015-11-11T07:00:00Z" and done.stderr.count("not used") == 1
     summary = cli("replay", *sandia(shared, tmp_path)).stdout
-    assert "1,351 samples" in summary and "18,11" in summary and "No fault" in summary
+    assert "1,351 samples" in summary and "18,11" in summary and "No fault in what" in summary
+    assert "\nLearning " in summary and "No fault was found" not in summary
 
 
 def test_a_terminal_gets_a_progress_bar(shared, tmp_path):
@@ -71,6 +75,27 @@ def test_an_export_replays_to_what_the_daemon_found(gateway, tmp_path):
         "2026-04-01T13:00",
     )
     assert len(lines(noon.stdout)) == 6
+
+
+def test_the_summary_tells_how_a_fault_went(tmp_path):
+    """Dust, which then thickens until it is critical."""
+    faults = [
+        {"kind": "low_output", "after_s": 6 * DAY, "size": 0.4},
+        {"kind": "low_output", "after_s": 8 * DAY, "size": 0.6},
+    ]
+    config = homes.home(strings=1)
+    rows = [
+        {"time": format_time(reading.time), **reading.channels}
+        for reading, _ in homes.live(config, 10, 600, clouds=0, fault=faults, load_wh_per_day=60)
+    ]
+    (tmp_path / "log.csv").write_text("".join(csv_chunks(lambda: rows)))
+    site = write_config(tmp_path / "site.toml", config)
+    summary = cli("replay", tmp_path / "log.csv", "--config", site).stdout
+    assert re.findall(r"\d  (low_output .*)", summary) == [
+        "low_output raised (warning)",
+        "low_output worsened to critical",
+    ]
+    assert "Health %" in summary and "Still active: low_output (critical)" in summary
 
 
 def test_exported_text_cannot_run_as_a_formula():

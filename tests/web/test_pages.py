@@ -23,21 +23,21 @@ from sunwarden.journal import Journal
 from sunwarden.web import report, site
 from tests.conftest import need
 from tests.fleet.test_ranking import example_fleet
-from tests.parts import SUNWARDEN, Gateway, cli
+from tests.parts import SUNWARDEN, Gateway, cli, lines
 
 DAY, START = 86_400, 1_775_001_600
-END = START + 5 * DAY + 16 * 3600
+END = START + 9 * DAY + 16 * 3600
 
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """Six days. A string is lost on the fifth, and the power is off for two hours on the last."""
-    fault = {"kind": "string_open", "after_s": 4.3 * DAY}
+    """Ten days. A string is lost on the sixth, and the power is off for two hours on the last."""
+    fault = {"kind": "string_open", "after_s": 5.3 * DAY}
     sensor = {"driver": "emulator", "name": "<b>roof</b>", "clouds": 0.1, "fault": [fault]}
     made = Gateway(tmp_path_factory.mktemp("web"), "mqtt://127.0.0.1:1", 300, sensor=[sensor])
 
     def on_idle(elapsed):
-        if elapsed == 5 * DAY + 8 * 3600:
+        if elapsed == 9 * DAY + 8 * 3600:
             clock.elapsed += 2 * 3600
         if START + elapsed >= END:
             daemon.stop.request()
@@ -111,13 +111,16 @@ def test_the_page_at_the_site(home, browser, serve):
         "<b>roof</b>",
         "unsent",
         "fed the battery",
+        "What is being judged",
+        "against its own healthy level",
+        "More if it were sound",
     ):
         assert words in text
     measured = browser.find_element("css selector", "#today path.measured").get_attribute("d")
     assert measured.count("M") == 2, "the two hours without power must be a gap"
     assert (
         browser.find_element("css selector", "#month path.measured").get_attribute("d").count("M")
-        == 6
+        == 10
     )
     with urllib.request.urlopen(
         browser.find_element("link text", "24 hours").get_attribute("href")
@@ -137,6 +140,15 @@ def test_the_verdict_comes_first_and_the_page_is_small_and_read_only(home):
         client.post("/").status_code == 405
         and client.get("/export.csv?kind=';--").status_code == 400
     )
+
+
+def test_status_says_what_is_being_judged(home):
+    [now] = lines(cli("status", "--config", home.path, "--json").stdout)
+    assert {"code": "string_open", "state": "judged", "note": "against the light sensor"} in now[
+        "scope"
+    ]
+    assert [(fault["code"], fault["showing"]) for fault in now["faults"]] == [("string_open", True)]
+    assert re.search(r"\nJudged +A dead array", cli("status", "--config", home.path).stdout)
 
 
 def test_with_no_journal_the_page_says_so(gateway):
@@ -165,15 +177,18 @@ def test_the_report_of_the_journal_and_of_a_log(home, browser, tmp_path):
     text = look(browser, (tmp_path / "all.html").as_uri(), "report")
     for words in (
         "Part of the array is disconnected",
-        "2026-04-01 to 2026-04-06",
+        "2026-04-01 to 2026-04-10",
         "Performance ratio",
+        "Health %",
+        "now named as string_open",
         "Turned away by the controller",
     ):
         assert words in text
     (tmp_path / "log.csv").write_text(cli("export", "--config", home.path).stdout)
-    for source in ([], [tmp_path / "log.csv"]):
-        early = cli("report", *source, "--config", home.path, "--until", "2026-04-03").stdout
-        assert "All is well" in early and "over 3 days" in early
+    # Only a replay can know what was being judged on a past day.
+    for source, verdict in (([], "No fault was reported"), ([tmp_path / "log.csv"], "All is well")):
+        early = cli("report", *source, "--config", home.path, "--until", "2026-04-05").stdout
+        assert f"<h1>{verdict}" in early and "over 5 days" in early
     assert (
         "no samples" in cli("report", "--config", home.path, "--since", "2030-01-01", code=2).stderr
     )

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from sunwarden.analysis import Analyser
 from sunwarden.cli._options import printable
 from sunwarden.config import Config
 from sunwarden.errors import InputError
@@ -109,8 +110,15 @@ def print_notes(path: Path, notes: list[str]) -> None:
         click.echo(printable(f"{path.name}: {note}"), err=True)
 
 
+def new_analyser(config: Config) -> Analyser:
+    """With the checks of the plugins that are installed."""
+    return Analyser(config, Registry.discover().checks.values())
+
+
 @contextmanager
-def replayed(path: Path, config: Config, options: Options) -> Iterator[Iterator[Record]]:
+def replayed(
+    path: Path, config: Config, options: Options, analyser: Analyser | None = None
+) -> Iterator[Iterator[Record]]:
     """A log's records, with a progress bar on a terminal if the file is long."""
     long = path.is_file() and path.stat().st_size > LONG_FILE_BYTES
     with ExitStack() as stack:
@@ -126,9 +134,9 @@ def replayed(path: Path, config: Config, options: Options) -> Iterator[Iterator[
         )
         stack.callback(print_notes, path, log.notes)
         stack.enter_context(bar)
-        checks = Registry.discover().checks.values()
+        analyser = analyser or new_analyser(config)
         gc.freeze()  # What is loaded by now need never be searched for garbage again.
-        yield replay(config, log, checks, lambda rows: show(0.2 + 0.8 * rows / log.count))
+        yield replay(config, log, (), lambda rows: show(0.2 + 0.8 * rows / log.count), analyser)
         show(1)
 
 

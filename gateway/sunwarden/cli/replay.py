@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from sunwarden import config
+from sunwarden import config, status
 from sunwarden.cli._options import (
     FILE,
     config_option,
@@ -12,9 +12,12 @@ from sunwarden.cli._options import (
     print_table,
     print_wrapped,
 )
-from sunwarden.cli._sources import file_options, replayed
+from sunwarden.cli._scope import print_scope
+from sunwarden.cli._sources import file_options, new_analyser, replayed
 from sunwarden.logs import Options
 from sunwarden.records import Record
+from sunwarden.status.history import History
+from sunwarden.status.scope import is_whole, reservations
 from sunwarden.words import local_time
 
 DAY_COLUMNS = {
@@ -24,6 +27,8 @@ DAY_COLUMNS = {
     "curtailed_energy_wh": ("Curtailed Wh", ",.0f"),
     "load_energy_wh": ("Load Wh", ",.0f"),
     "performance_index": ("Index", ".2f"),
+    "array_health_pct": ("Health %", ".0f"),
+    "array_health_error_pct": ("±", ".0f"),
     "battery_min_v": ("Battery min V", ".2f"),
 }
 
@@ -36,12 +41,17 @@ DAY_COLUMNS = {
 def command(file: Path, config_path: Path, as_json: bool, options: Options) -> None:
     """Analyse a logger's file: one sample a row, plus events and days."""
     site = config.load(config_path)
-    with replayed(file, site, options) as records:
+    analyser = new_analyser(site)
+    with replayed(file, site, options, analyser) as records:
         if as_json:
             print_json(records)
             return
         count, first, last, others = _gather(records)
     _summarise(site, count, first, last, others)
+    events = [record for record in others if record["kind"] == "event"]
+    _print_events(events, site.site.timezone)
+    measured = any("array_energy_wh" in record for record in others)
+    _conclude(status.standing(analyser), eventful=bool(events), measured=measured)
 
 
 def _gather(records: Iterable[Record]) -> tuple[int, Record, Record, list[Record]]:
@@ -63,7 +73,9 @@ def _summarise(
     if "array_energy_wh" in last:
         click.echo(f"The array gave {last['array_energy_wh']:,.0f} Wh.")
     days = [record for record in others if record["kind"] == "day"]
-    shown = {name: how for name, how in DAY_COLUMNS.items() if any(name in day for day in days)}
+    # A day of a few dark minutes knows that nothing was turned away, which is not worth a column.
+    known = {name for day in days for name in day if day[name] or name != "curtailed_energy_wh"}
+    shown = {name: how for name, how in DAY_COLUMNS.items() if name in known}
     rows = [
         [day["date"], *(format(day[n], how[1]) if n in day else None for n, how in shown.items())]
         for day in days
@@ -71,19 +83,46 @@ def _summarise(
     click.echo()
     print_table([["Date", *(title for title, _ in shown.values())], *rows], right_from=1)
     click.echo()
-    events = [record for record in others if record["kind"] == "event"]
+
+
+def _print_events(events: list[Record], zone: str) -> None:
+    history = History()
     for event in events:
-        click.echo(f"{local_time(event['time'], zone)}  {event['code']} {event['state']}")
-        if event["state"] == "raised":
+        what, raised = history.tell(event), event["state"] == "raised"
+        if raised:
+            what += f" to {event['severity']}" if what == "worsened" else f" ({event['severity']})"
+        elif event["message"].startswith("Now named as"):
+            what += f": {event['message'].partition('.')[0].lower()}"
+        click.echo(f"{local_time(event['time'], zone)}  {event['code']} {what}")
+        if raised:
             print_wrapped(f"{event['message']} {event['advice']}", "    ")
-    if "array_energy_wh" not in shown:
+    if events:
+        click.echo()
+
+
+def _conclude(end: status.Standing, *, eventful: bool, measured: bool) -> None:
+    click.echo("At the end of the log:")
+    print_scope(end.scope)
+    click.echo()
+    if end.faults:
+        print_wrapped(f"Still active: {', '.join(map(_label, end.faults))}.")
+    elif measured:
+        none = "No fault remains" if eventful else "No fault"
+        if is_whole(end.scope):
+            click.echo(f"{none}." if eventful else "No fault was found.")
+        else:
+            print_wrapped(f"{none} in what could be judged. {reservations(end.scope)}")
+    if not measured:
         print_wrapped(
             "The array was NOT judged, because its power is not known. Name its columns with "
             "--column array_voltage_v=HEADER and --column array_current_a=HEADER. Under PWM, "
             "battery voltage or RMS columns are needed too."
         )
-        return
-    if not events:
-        click.echo("No fault was found.")
-    if "expected_energy_wh" not in shown:
-        click.echo("Without irradiance and temperature, the array could be judged only in part.")
+
+
+def _label(fault: Record) -> str:
+    notes = [fault["severity"]]
+    if times := fault["evidence"].get("occurrences"):
+        notes.append(f"seen {times} times{'' if fault['showing'] else ', away at the end'}")
+    of = f" of {fault['subject']}" if "subject" in fault else ""
+    return f"{fault['code']}{of} ({', '.join(notes)})"

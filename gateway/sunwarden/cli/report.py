@@ -6,7 +6,7 @@ import click
 
 from sunwarden import config, status
 from sunwarden.cli._options import FILE, config_option, write_file
-from sunwarden.cli._sources import file_options, period, period_options, replayed
+from sunwarden.cli._sources import file_options, new_analyser, period, period_options, replayed
 from sunwarden.errors import needs_extra
 from sunwarden.journal import Reader
 from sunwarden.logs import Options
@@ -37,16 +37,19 @@ def command(
         from sunwarden.web import report
     span = period(since, until, settings.site.timezone)
     if file:
-        with replayed(file, settings, options) as records:
-            page = report.page(settings, records, span, None)
+        analyser = new_analyser(settings)
+        with replayed(file, settings, options, analyser) as records:
+            page = report.page(settings, records, span, None, analyser)
     else:
         with Reader.open(Path(settings.storage.directory)) as reader:
             stored = chain(
                 reader.records("day"), reader.records("event"), reader.records("sample", *span)
             )
-            page = report.page(
-                settings, (s.record for s in stored), span, status.day_so_far(reader, settings)
-            )
+            analyser = status.restore(reader, settings)
+            # The journal keeps only the analysis' latest state, which is not a past period's.
+            current = (analyser.memory.pace.time or 0.0) < span[1]
+            records, so_far = (s.record for s in stored), analyser.day_so_far()
+            page = report.page(settings, records, span, so_far, analyser if current else None)
     if output or sys.stdout.isatty():
         write_file(output or Path("report.html"), page)
     else:

@@ -11,13 +11,16 @@ from sunwarden.cli._options import (
     print_table,
     print_wrapped,
 )
+from sunwarden.cli._scope import print_scope
 from sunwarden.journal import Reader
 from sunwarden.records import parse_time
+from sunwarden.status.scope import is_whole
 from sunwarden.words import duration, local_time
 
 SHOWN = {
     "array_power_w": "array {:.0f} W",
     "expected_power_w": "expected {:.0f} W",
+    "clear_day_power_w": "clear day {:.0f} W",
     "battery_voltage_v": "battery {:.2f} V",
     "charge_stage": "{}",
 }
@@ -27,7 +30,7 @@ SHOWN = {
 @config_option
 @json_option
 def command(config_path: Path, as_json: bool) -> None:
-    """Show the latest sample, the faults, the link and the backlog."""
+    """Show the latest sample, the faults, what is being judged, the link and the backlog."""
     site = config.load(config_path)
     with Reader.open(Path(site.storage.directory)) as reader:
         now = status.gather(reader, site)
@@ -74,9 +77,12 @@ def command(config_path: Path, as_json: bool) -> None:
             )
         )
     rows += [("Sensor", f"{name}: {failure or 'ok'}") for name, failure in now["sensors"].items()]
-    print_table([*rows, ("Faults", len(now["faults"]) or "none")])
+    none = "none" if is_whole(now["scope"]) else "none in what could be judged"
+    print_table([*rows, ("Faults", len(now["faults"]) or none)])
     for fault in now["faults"]:
-        click.echo(
-            f"\n{fault['code']} ({fault['severity']}) since {local_time(fault['since'], zone)}"
-        )
+        away = "" if fault["showing"] else ", not showing just now"
+        since = local_time(fault["since"], zone)
+        click.echo(f"\n{fault['code']} ({fault['severity']}) since {since}{away}")
         print_wrapped(f"{fault['message']} {fault['advice']}", "    ")
+    click.echo()
+    print_scope(now["scope"])

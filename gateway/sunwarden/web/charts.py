@@ -35,7 +35,8 @@ class Canvas:
     def __init__(self, x_range: tuple[float, float], low: float, high: float) -> None:
         self._x_range = x_range
         step = 10.0 ** floor(log10(max(high - low, 1e-3) / 4))
-        self._step = next(n * step for n in (1, 2, 5, 10, 20) if (high - low) / (n * step) <= 4.5)
+        steps = (n * step for n in (1, 2, 2.5, 5, 10, 20))
+        self._step = next(each for each in steps if (high - low) / each <= 4.5)
         self._low = floor(low / self._step) * self._step
         self._high = max(ceil(high / self._step) * self._step, self._low + self._step)
 

@@ -1,4 +1,4 @@
-"""The charts of a site's pages, from its records."""
+"""The charts that are drawn from samples."""
 
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
@@ -6,6 +6,9 @@ from zoneinfo import ZoneInfo
 
 from sunwarden.records import Record, parse_time
 from sunwarden.web.charts import Canvas, Chart, Points, Trace, runs_of
+from sunwarden.web.trends import daily_energy
+
+__all__ = ["DayFigures", "daily_energy", "shows_pwm", "waveforms"]
 
 BUCKET_S = 240.0
 
@@ -25,10 +28,12 @@ class DayFigures:
 
     def power(self) -> Chart | None:
         measured, expected = self._runs("array_power_w"), self._runs("expected_power_w")
-        # What was turned away stands on top of what a healthy array would have delivered.
-        bases = [s.get("expected_power_w", s.get("array_power_w")) for s in self._samples]
+        clear = self._runs("clear_day_power_w") if self._lacks_expected() else []
+        bases = [s.get("array_power_w") for s in self._samples]
         known = [
-            (b, s["curtailed_power_w"]) if b is not None and "curtailed_power_w" in s else None
+            (max(b, 0), s["curtailed_power_w"])
+            if b is not None and "curtailed_power_w" in s
+            else None
             for b, s in zip(bases, self._samples, strict=True)
         ]
         lower, upper = (
@@ -37,18 +42,19 @@ class DayFigures:
         )
         if not measured and not expected:
             return None
-        canvas = Canvas(self._range, 0, max(10, *_values(measured, expected, upper)))
+        canvas = Canvas(self._range, 0, max(10, *_values(measured, expected, clear, upper)))
         band = canvas.line(
             [[*top, *bottom[::-1]] for top, bottom in zip(upper, lower, strict=True)]
         )
         traces = [
-            Trace("Turned away, battery full", "curtailed", band),
+            Trace("Turned away, battery full", "curtailed", band if upper != lower else ""),
             Trace(
                 "Measured",
                 "measured",
                 canvas.area([[(x, max(y, 0)) for x, y in run] for run in measured]),
             ),
             Trace("Expected", "expected", canvas.line(expected)),
+            Trace("A clear day, when sound", "clear", canvas.line(clear)),
         ]
         return canvas.chart("Array power through the day", "W", traces, self._ticks)
 
@@ -65,42 +71,13 @@ class DayFigures:
         ]
         return canvas.chart("Battery voltage through the day", "V", traces, self._ticks)
 
+    def _lacks_expected(self) -> bool:
+        """With no light sensor, or with one that has failed for most of the daylight."""
+        lit = [s for s in self._samples if s.get("clear_day_power_w")] or self._samples
+        return 2 * sum("expected_power_w" in sample for sample in lit) < len(lit)
+
     def _runs(self, field: str) -> list[Points]:
         return runs_of(self._times, [sample.get(field) for sample in self._samples], BUCKET_S)
-
-
-def daily_energy(days: Sequence[Record], first: date, last: date) -> Chart | None:
-    """A day with no record leaves its place empty."""
-    by_offset = {
-        (date.fromisoformat(day["date"]) - first).days: day
-        for day in days
-        if "array_energy_wh" in day
-    }
-    count = (last - first).days + 1
-    shown = {n: day for n, day in by_offset.items() if 0 <= n < count}
-    if not shown:
-        return None
-    got = [(n, 0.0, day["array_energy_wh"]) for n, day in shown.items()]
-    spare = [(n, top, top + shown[n].get("curtailed_energy_wh", 0)) for n, _, top in got]
-    expected = [
-        (n, day["expected_energy_wh"]) for n, day in shown.items() if "expected_energy_wh" in day
-    ]
-    canvas = Canvas(
-        (-0.6, count - 0.4), 0, max(10, *(top for *_, top in spare), *(y for _, y in expected))
-    )
-    half = min(0.42, 0.03 * count)
-    traces = [
-        Trace("Turned away", "curtailed", canvas.bars([bar for bar in spare if bar[2] > bar[1]])),
-        Trace("Measured", "measured", canvas.bars(got)),
-        Trace(
-            "Expected",
-            "expected",
-            canvas.line([[(n - half, y), (n + half, y)] for n, y in expected]),
-        ),
-    ]
-    stride = count // 5 + 1
-    ticks = [(n, f"{first + timedelta(n):%d %b}") for n in range(stride // 2, count, stride)]
-    return canvas.chart("Energy each day", "Wh", traces, ticks)
 
 
 def waveforms(sample: Record) -> list[Chart]:

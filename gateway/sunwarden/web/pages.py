@@ -6,6 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 
 from sunwarden import __version__, words
+from sunwarden.status import scope
 from sunwarden.web import charts, verdict
 
 
@@ -15,7 +16,12 @@ def _environment() -> Environment:
         loader=PackageLoader(__package__), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
-        local=words.local_time, ago=words.ago, headline=verdict.headline, number=_number
+        local=words.local_time,
+        ago=words.ago,
+        headline=verdict.headline,
+        fault_title=verdict.title,
+        grouped=scope.groups,
+        number=_number,
     )
     environment.globals.update(version=__version__, canvas=charts)
     return environment

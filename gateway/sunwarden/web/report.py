@@ -5,13 +5,20 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from sunwarden.analysis import Analyser
+from sunwarden.analysis.analyser import LONGEST_INTERVAL_S
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.records import Record, parse_time
-from sunwarden.status import SEVERITY_RANK
-from sunwarden.web import figures, verdict
+from sunwarden.status import SEVERITY_RANK, Standing, standing
+from sunwarden.status.history import History
+from sunwarden.status.scope import is_whole
+from sunwarden.web import figures, trends, verdict
+from sunwarden.web.breakdown import breakdown, comparable
 from sunwarden.web.pages import render
+
+__all__ = ["breakdown", "page", "yields"]
 
 MOST_EVENTS = 200
 
@@ -22,7 +29,8 @@ class _Period:
 
     days: dict[str, Record] = field(default_factory=dict)
     events: list[Record] = field(default_factory=list)
-    active: dict[tuple[str, str], Record] = field(default_factory=dict)
+    history: History = field(default_factory=History)
+    end: Standing | None = None
     # The samples of the last two days with any output, and the dates that have any sample.
     recent: dict[date, list[Record]] = field(default_factory=dict)
     dates: set[date] = field(default_factory=set)
@@ -30,10 +38,18 @@ class _Period:
 
 
 def page(
-    config: Config, records: Iterable[Record], span: tuple[float, float], so_far: Record | None
+    config: Config,
+    records: Iterable[Record],
+    span: tuple[float, float],
+    so_far: Record | None,
+    analyser: Analyser | None = None,
 ) -> str:
-    """Events before `span` are read for the faults that it inherits. `so_far` is the open day."""
-    zone, period = config.site.timezone, _gather(records, ZoneInfo(config.site.timezone), span)
+    """Events before `span` are read for the faults that it inherits. `so_far` is the open day.
+
+    `analyser` is the one that is making `records`, or one that stands at the period's end.
+    """
+    zone = config.site.timezone
+    period = _gather(records, ZoneInfo(zone), span, analyser)
     if not period.dates:
         raise InputError("there are no samples in that period")
     first, last = min(period.dates), max(period.dates)
@@ -50,22 +66,14 @@ def page(
     one_day = figures.DayFigures(period.recent[shown], shown, zone)
     switching = next(filter(figures.shows_pwm, reversed(period.recent[shown])), None)
     limits = System(config).battery
-    faults = sorted(
-        (
-            fault
-            for fault in period.active.values()
-            if fault["code"] in period.last.get("faults", ())
-        ),
-        key=lambda fault: SEVERITY_RANK[fault["severity"]],
-    )
-    found = verdict.of_faults(
-        faults,
-        measured=any("array_energy_wh" in day for day in days),
-        judged=any("expected_energy_wh" in day for day in days),
-    )
-    if found.tone == "ok" and any(event["severity"] != "info" for event in period.events):
+    faults, scope = period.end or Standing(_active_by_events(period), [])
+    measured = any("array_energy_wh" in day for day in days)
+    found = verdict.of_faults(faults, measured=measured, scope=scope)
+    if found.is_quiet and any(event["severity"] != "info" for event in period.events):
+        detail = "Earlier ones are listed below."
         found = found._replace(
-            headline="No fault at the end of the period", detail="Earlier ones are listed below."
+            headline="No fault is active at the end of the period",
+            detail=detail if is_whole(scope) else f"{detail} {found.detail}",
         )
     return render(
         "report.html",
@@ -76,11 +84,16 @@ def page(
         last=last,
         verdict=found,
         faults=faults,
+        scope=scope,
         events=period.events[-MOST_EVENTS:],
         days=days,
+        known={"array_energy_wh", *(name for day in days for name in day if day[name])},
         yields=yields(days, config.array.rated_w),
-        breakdown=breakdown(days, config.array.rated_w),
-        daily=figures.daily_energy(days, first, last),
+        breakdown=breakdown(days, config.array.rated_w, config.array.controller == "mppt"),
+        breakdown_days=len(comparable(days)[1]),
+        daily=trends.daily_energy(days, first, last),
+        health=trends.health(days, first, last),
+        latest_health=trends.latest_health(days),
         shown=shown,
         power=one_day.power(),
         battery=one_day.battery(limits.low_v if limits else None),
@@ -89,8 +102,16 @@ def page(
     )
 
 
-def _gather(records: Iterable[Record], zone: ZoneInfo, span: tuple[float, float]) -> _Period:
-    period, kept_at = _Period(), 0.0
+def _active_by_events(period: _Period) -> list[Record]:
+    listed = period.last.get("faults", ())
+    faults = (fault for fault in period.history.active.values() if fault["code"] in listed)
+    return sorted(faults, key=lambda fault: SEVERITY_RANK[fault["severity"]])
+
+
+def _gather(
+    records: Iterable[Record], zone: ZoneInfo, span: tuple[float, float], analyser: Analyser | None
+) -> _Period:
+    period, kept_at, passed = _Period(), 0.0, False
     for record in records:
         time = parse_time(record["time"])
         if record["kind"] == "day":
@@ -98,20 +119,30 @@ def _gather(records: Iterable[Record], zone: ZoneInfo, span: tuple[float, float]
             if record["coverage_pct"] >= period.days.get(record["date"], {}).get("coverage_pct", 0):
                 period.days[record["date"]] = record
         elif record["kind"] == "event" and time < span[1]:
-            period.events += [record] * (time >= span[0])
-            period.active[record["code"], record.get("subject", "")] = record
+            told = record | {"what": period.history.tell(record)}
+            period.events += [told] * (time >= span[0])
+        elif record["kind"] == "sample" and time >= span[1]:
+            # The analyser is one reading past the period. If that is much later, or has changed
+            # what is active, it no longer speaks for the period.
+            if analyser and period.last and not passed and _follows(period.last, record):
+                period.end = standing(analyser)
+            passed = True
         elif record["kind"] == "sample" and span[0] <= time < span[1]:
-            period.last = record
+            period.last, period.end, passed = record, None, False
             if not 0 <= time - kept_at < 30:
                 day, kept_at = datetime.fromtimestamp(time, zone).date(), time
                 period.dates.add(day)
                 period.recent.setdefault(day, []).append(record)
                 if len(period.recent) > 2:
                     del period.recent[next(iter(period.recent))]
-    period.active = {
-        key: event for key, event in period.active.items() if event["state"] == "raised"
-    }
+    if analyser and not passed:
+        period.end = standing(analyser)
     return period
+
+
+def _follows(last: Record, sample: Record) -> bool:
+    gap_s = parse_time(sample["time"]) - parse_time(last["time"])
+    return gap_s <= LONGEST_INTERVAL_S and sample["faults"] == last["faults"]
 
 
 def _totals(days: Sequence[Record], *names: str) -> tuple[int, list[float]]:
@@ -139,49 +170,3 @@ def yields(days: Sequence[Record], rated_w: float) -> Record:
     if expected > 0.02 * rated_w:
         found["performance_index"] = measured / expected
     return found | {"days": count, "array_energy_wh": _totals(days, "array_energy_wh")[1][0]}
-
-
-def breakdown(days: Sequence[Record], rated_w: float) -> list[tuple[str, float]]:
-    """Where the energy went, in Wh. The parts add up to the first row; a negative one is a gain."""
-    names = [
-        "array_energy_wh",
-        "curtailed_energy_wh",
-        "mpp_energy_wh",
-        "expected_energy_wh",
-        "insolation_wh_m2",
-    ]
-    names = next((names[:n] for n in (5, 3, 2, 1) if _totals(days, *names[:n])[0]), [])
-    useful = next(
-        (name for name in ("load_energy_wh", "ac_energy_wh") if _totals(days, *names, name)[0]),
-        None,
-    )
-    names += [useful] if useful else []
-    sums = dict(zip(names, _totals(days, *names)[1], strict=True))
-    if "array_energy_wh" not in sums:
-        return []
-    array, curtailed = sums["array_energy_wh"], sums.get("curtailed_energy_wh", 0.0)
-    expected = sums.get("expected_energy_wh", array)
-    peak = sums.get("mpp_energy_wh", expected + curtailed)
-    offered = sums["insolation_wh_m2"] * rated_w / 1000 if "insolation_wh_m2" in sums else peak
-    rows = [
-        (
-            "Sunlight, at the array's rating"
-            if "insolation_wh_m2" in sums
-            else "The array could have given",
-            offered,
-        ),
-        ("Lost to heat, reflection and weak light", offered - peak),
-        ("Lost by working at battery voltage", peak - expected - curtailed),
-        ("Turned away by the controller", curtailed),
-        ("Short of the label: dirt, age, wiring, faults", expected - array),
-    ]
-    if useful:
-        kept = (
-            "Lost in, or still stored in, the battery"
-            if useful == "load_energy_wh"
-            else "Lost in the inverter"
-        )
-        rows += [(kept, array - sums[useful]), ("Used", sums[useful])]
-    else:
-        rows.append(("Delivered by the array", array))
-    return [row for row in rows if abs(row[1]) > 0.0005 * offered > 0]

@@ -15,12 +15,14 @@ from sunwarden.config import Config
 from sunwarden.csvexport import csv_chunks
 from sunwarden.journal import Reader
 from sunwarden.records import KINDS, parse_time
-from sunwarden.web import figures, verdict
+from sunwarden.web import figures, trends, verdict
 from sunwarden.web.pages import render
 from sunwarden.web.serve import new_application
 from sunwarden.words import duration
 
-DAYS = 30
+DAYS, HEALTH_DAYS = 30, 365
+# A clock that was reset can make a date come twice.
+SPARE_DAYS = 10
 
 
 def application(config: Config, clock: Callable[[], float] = time.time) -> Flask:
@@ -57,15 +59,16 @@ def application(config: Config, clock: Callable[[], float] = time.time) -> Flask
 
 
 def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> str:
-    condition, zone = status.gather(reader, config), ZoneInfo(config.site.timezone)
+    analyser = status.restore(reader, config)
+    condition, zone = status.gather(reader, config, analyser), ZoneInfo(config.site.timezone)
     sample = condition.get("sample", {})
     sampled_at = parse_time(sample["time"]) if sample else now
     # If sampling has stopped, the last day that it saw says more than an empty today.
     day = datetime.fromtimestamp(sampled_at, zone).date()
     samples = [stored.record for stored in reader.recent_samples(sampled_at - 86_400, 1500)]
-    so_far = status.day_so_far(reader, config)
+    so_far = analyser.day_so_far()
     days = [
-        *(stored.record for stored in reader.newest("day", DAYS + 10)),
+        *(stored.record for stored in reader.newest("day", HEALTH_DAYS + SPARE_DAYS)),
         *([so_far] if so_far else []),
     ]
     today = figures.DayFigures(samples, day, config.site.timezone)
@@ -86,7 +89,9 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
         so_far=so_far or {},
         power=today.power(),
         battery=today.battery(low_v),
-        month=figures.daily_energy(days, day - timedelta(DAYS - 1), day),
+        month=trends.daily_energy(days, day - timedelta(DAYS - 1), day),
+        health=trends.health(days, day - timedelta(HEALTH_DAYS - 1), day),
+        latest_health=trends.latest_health(days),
         has_pwm=config.array.controller != "mppt",
         switching=switching,
         waveforms=figures.waveforms(switching) if switching else [],
@@ -103,13 +108,13 @@ def _verdict(
     found = verdict.of_faults(
         condition["faults"],
         measured="array_power_w" in fields,
-        judged=bool(fields & {"poa_w_m2", "refcell_voltage_v"}),
+        scope=condition["scope"],
     )
     if age_s > 3 * config.sampling.interval_s + 120 or not condition["running"]:
-        then = "no fault" if found.tone == "ok" else found.headline.lower()
+        then = found.headline.lower()
         detail = f"The last sample is {duration(age_s)} old. Its verdict: {then}."
         return verdict.Verdict("warning", "The gateway has stopped measuring", detail)
-    if found.tone == "ok" and any(condition["sensors"].values()):
+    if found.is_quiet and any(condition["sensors"].values()):
         return verdict.Verdict(
             "warning", "A sensor is not answering", "See the list of sensors below."
         )

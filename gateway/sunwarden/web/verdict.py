@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sunwarden.records import Record
+from sunwarden.status.scope import is_whole, reservations, state_of_array
 
 HEADLINES = {
     "no_output": "The panels give no power",
@@ -23,34 +24,65 @@ HEADLINES = {
     "journal_full": "The gateway's storage is full",
     "journal_corrupt": "The gateway's SD card may be failing",
 }
+# With no fault and not everything judged, by how far the array's strength is.
+_IN_PART = {
+    "judged": ("ok", "No fault in what could be judged"),
+    "learning": ("info", "No fault so far, but still learning"),
+    "not_judged": ("info", "The array cannot be fully judged"),
+}
 
 
 class Verdict(NamedTuple):
-    """`tone` is a severity, or "ok"."""
+    """`tone` is a severity, or "ok". With no fault, "info" says that little could be judged."""
 
     tone: str
     headline: str
     detail: str
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.tone in ("ok", "info")
 
 
 def headline(code: str) -> str:
     return HEADLINES.get(code) or code.replace("_", " ").capitalize()
 
 
-def of_faults(faults: Sequence[Record], *, measured: bool, judged: bool) -> Verdict:
-    """`faults` come worst first. The flags say whether array power was known, and the light."""
+def is_showing(fault: Record) -> bool:
+    """Events do not say when a fault that comes and goes is away, so by them it may be."""
+    recurs = "occurrences" in fault or "occurrences" in fault.get("evidence", ())
+    return bool(fault.get("showing", not recurs))
+
+
+def title(fault: Record) -> str:
+    words = headline(fault["code"])
+    return words if is_showing(fault) else f"Comes and goes: {words[:1].lower()}{words[1:]}"
+
+
+def of_faults(
+    faults: Sequence[Record],
+    *,
+    measured: bool,
+    judged: bool = True,
+    scope: Sequence[Record] = (),
+) -> Verdict:
+    """`faults` come worst first, and `measured` says whether array power was known. Without a
+    `scope`, or with `judged` false, it is not known that all was looked at."""
     serious = [fault for fault in faults if fault["severity"] != "info"]
+    more = f" There is more below ({len(serious) - 1})." * (len(serious) > 1)
+    if worst := next(filter(is_showing, serious), None):
+        return Verdict(worst["severity"], title(worst), worst["message"] + more)
     if serious:
-        more = f" There is more below ({len(serious) - 1})." * (len(serious) > 1)
-        return Verdict(
-            serious[0]["severity"], headline(serious[0]["code"]), serious[0]["message"] + more
-        )
+        return Verdict("warning", "A fault comes and goes", serious[0]["message"] + more)
     if not measured:
         return Verdict(
             "warning", "The array is not being measured", "No sensor or column gives its power."
         )
-    if judged:
+    if not scope or not judged:
+        return Verdict(
+            "info", "No fault was reported", "What could be judged at the time is not on record."
+        )
+    if is_whole(scope):
         return Verdict("ok", "All is well", "No fault has been found.")
-    return Verdict(
-        "ok", "No fault found", "Without a light sensor, some faults of the array cannot be seen."
-    )
+    tone, words = _IN_PART[state_of_array(scope)]
+    return Verdict(tone, words, reservations(scope))

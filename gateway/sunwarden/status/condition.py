@@ -1,12 +1,12 @@
 """The gateway's condition, from its journal. `status` and the web page both show it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
-from sunwarden.analysis.days import Days
+from sunwarden.analysis import Analyser
+from sunwarden.analysis.decide.faults import SEVERITY_RANK, Ledger
 from sunwarden.analysis.memory import Memory
-from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.journal import Reader, room
 from sunwarden.journal.marks import Marks
@@ -15,19 +15,35 @@ from sunwarden.records import Record, format_time
 
 # Until the journal is large enough to measure.
 TYPICAL_RECORD_BYTES = 220
-SEVERITY_RANK = {"critical": 0, "warning": 1, "info": 2}
+
+
+class Standing(NamedTuple):
+    """The active faults, and what is being judged, as plain data."""
+
+    faults: list[Record]
+    scope: list[Record]
+
+
+def restore(reader: Reader, config: Config) -> Analyser:
+    """The analysis as the daemon last committed it."""
+    return Analyser(config, saved=reader.state())
+
+
+def standing(analyser: Analyser) -> Standing:
+    return Standing(_faults(analyser.memory.ledger), [a._asdict() for a in analyser.scope()])
 
 
 def day_so_far(reader: Reader, config: Config) -> Record | None:
     """The `day` record of the day in progress, were it to end now."""
-    calendar = msgspec.json.decode(reader.state().get("analysis", b"{}"), type=Memory).calendar
-    return Days(System(config), calendar).record(calendar.today) if calendar.today else None
+    return restore(reader, config).day_so_far()
 
 
-def gather(reader: Reader, config: Config) -> dict[str, Any]:
+def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> dict[str, Any]:
+    """`analyser` saves restoring one, for a caller that has done so."""
     state, running = reader.state(), reader.daemon_is_running()
     marks = msgspec.json.decode(state.get("marks", b"{}"), type=Marks)
-    faults = msgspec.json.decode(state.get("analysis", b"{}"), type=Memory).ledger.active.values()
+    # As stored: an analyser drops some at once if the configuration has been edited meanwhile.
+    ledger = msgspec.json.decode(state.get("analysis", b"{}"), type=Memory).ledger
     number, stream, _ = reader.streams()[-1]
     last_seq = max(0, reader.last_id() - (number << SEQ_BITS))
     backlog, (used, size) = reader.backlog(), reader.sizes()
@@ -50,9 +66,8 @@ def gather(reader: Reader, config: Config) -> dict[str, Any]:
         "journal_mb": round(size / 1e6, 2),
         "days_of_room": round(days, 1 if days > 1 else 4),
         "sensors": msgspec.json.decode(state.get("sensors", b"{}")),
-        "faults": [
-            f.fields("raised") for f in sorted(faults, key=lambda f: SEVERITY_RANK[f.severity])
-        ],
+        "faults": _faults(ledger),
+        "scope": standing(analyser or Analyser(config, saved=state)).scope,
     }
     if config.mqtt:
         link = msgspec.json.decode(
@@ -66,3 +81,12 @@ def gather(reader: Reader, config: Config) -> dict[str, Any]:
     for sample in reader.newest("sample"):
         status["sample"] = sample.record
     return status
+
+
+def _faults(ledger: Ledger) -> list[Record]:
+    """Worst first, but one that comes and goes and is away follows all that are showing."""
+    faults = [
+        fault.fields("raised") | {"showing": fault.absent_age_s is None}
+        for fault in ledger.active.values()
+    ]
+    return sorted(faults, key=lambda f: (not f["showing"], SEVERITY_RANK[f["severity"]]))
