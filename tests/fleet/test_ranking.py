@@ -1,6 +1,8 @@
+import gzip
 import json
 import time
 from contextlib import closing
+from pathlib import Path
 
 from sunwarden.fleet.payloads import open_delivery
 from sunwarden.fleet.store import open_store
@@ -8,7 +10,7 @@ from sunwarden.records import format_time
 from tests.parts import cli, lines
 
 
-def site(store, name, *events, hours_ago=0.0, listed=None):
+def site(store, name, *events, hours_ago=0.0, listed=None, **evidence):
     """A site's events, as (code, state, severity, Wh lost a day), and then its newest sample."""
     now = time.time() - 3600 * hours_ago
     head = {"v": 1, "site": name, "stream": "s", "time": format_time(now), "clock": "synced"}
@@ -20,7 +22,7 @@ def site(store, name, *events, hours_ago=0.0, listed=None):
             "severity": severity,
             "message": "<script>\x1b[2J",
             "advice": f"Mend {code}.\x1b[2J",
-            "evidence": {"lost_wh_per_day": lost},
+            "evidence": {"lost_wh_per_day": lost, **evidence},
         }
         for code, state, severity, lost in events
     ]
@@ -87,6 +89,27 @@ def test_sites_are_ranked_by_urgency(database):
     )
     shown = cli("fleet", "--database", database).stdout
     assert "Mend string_open." in shown and "3 days ago" in shown and "\x1b" not in shown
+
+
+def test_a_fault_that_worsens_recurs_or_is_unsure(tmp_path):
+    database = str(tmp_path / "fleet.db")
+    with closing(open_store(database, create=True)) as store:
+        dust = ("low_output", "raised", "warning", 80)
+        site(store, "worse", dust, ("low_output", "raised", "critical", 500))
+        site(store, "unsure", dust, candidates="string_open,low_output")
+        site(store, "fitful", ("shading", "raised", "warning", 50), occurrences=2)
+    worst = lines(cli("fleet", "--database", database, "--json").stdout)[0]
+    assert (worst["site"], worst["urgency"], len(worst["faults"])) == ("worse", "critical", 1)
+    shown = cli("fleet", "--database", database).stdout
+    assert "low_output (could be string_open)" in shown and "shading (comes and goes)" in shown
+
+
+def test_a_database_of_the_first_version_gains_the_new_columns(tmp_path):
+    path, released = tmp_path / "fleet.db", Path(__file__).parents[1] / "formats/1/fleet.db.gz"
+    path.write_bytes(gzip.decompress(released.read_bytes()))
+    with closing(open_store(str(path), create=True)) as store:
+        assert store.db.execute("SELECT count(array_health_pct) FROM days") == [(0,)]
+        assert store.db.execute("SELECT count(clear_day_power_w) FROM samples") == [(0,)]
 
 
 def test_other_files_are_refused(tmp_path, gateway):

@@ -1,5 +1,6 @@
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -64,6 +65,28 @@ def command(
         _print(sites)
 
 
+def _label(fault: Record) -> str:
+    others = [
+        code for code in fault.get("candidates", "").split(",") if code not in ("", fault["code"])
+    ]
+    notes = [f"could be {' or '.join(others)}"] * bool(others) + ["comes and goes"] * (
+        "occurrences" in fault
+    )
+    return f"{fault['code']} ({'; '.join(notes)})" if notes else str(fault["code"])
+
+
+def _advice(sites: list[Record]) -> Iterator[tuple[str, str]]:
+    """Each piece once. Where a code has several, as for an unsure cause, each names its sites."""
+    by_code: dict[str, dict[str, list[str]]] = {}
+    for site in sites:
+        for fault in site["faults"]:
+            if text := fault.get("advice"):
+                by_code.setdefault(fault["code"], {}).setdefault(text, []).append(site["site"])
+    for code, texts in by_code.items():
+        for text, names in texts.items():
+            yield (f"{code} at {', '.join(dict.fromkeys(names))}" if len(texts) > 1 else code), text
+
+
 def _print(sites: list[Record]) -> None:
     counts, now = Counter(site["urgency"] for site in sites), time.time()
     click.echo(
@@ -75,7 +98,7 @@ def _print(sites: list[Record]) -> None:
         (
             site["site"],
             site["urgency"],
-            ", ".join(dict.fromkeys(fault["code"] for fault in site["faults"])) or None,
+            ", ".join(dict.fromkeys(map(_label, site["faults"]))) or None,
             site.get("lost_wh_per_day"),
             site.get("battery_risk"),
             ago(site.get("last_heard"), now),
@@ -83,16 +106,7 @@ def _print(sites: list[Record]) -> None:
         for site in sites
     ]
     print_table([("Site", "Urgency", "Fault", "Lost Wh/day", "Battery risk", "Last heard"), *rows])
-    advice = {
-        f["code"]: f["advice"]
-        for site in reversed(sites)
-        for f in site["faults"]
-        if f.get("advice")
-    }
-    for code, text in [
-        *reversed(advice.items()),
-        *[("silent", SILENT_ADVICE)] * bool(counts["silent"]),
-    ]:
+    for code, text in [*_advice(sites), *[("silent", SILENT_ADVICE)] * bool(counts["silent"])]:
         click.echo()
         print_wrapped(f"{code}: {text}")
     if rejected := sum(site.get("rejected", 0) for site in sites):

@@ -78,14 +78,21 @@ def _active(sample_time: float, sample: Record, events: list[tuple[float, Record
                 for k in ("code", "subject", "severity", "since", "message", "advice")
                 if k in event
             }
-            lost = event.get("evidence", {}).get("lost_wh_per_day")
-            faults.append(fault | ({"lost_wh_per_day": lost} if _is_amount(lost) else {}))
+            faults.append(fault | _from_evidence(event.get("evidence", {})))
     for code in sorted(set(listed or ()) - settled):
         severity, advice = ADVICE.get(code, ("warning", ""))
         faults.append({"code": code, "severity": severity, "advice": advice})
     return sorted(
         faults, key=lambda f: (URGENCIES.index(_urgency(f)), -f.get("lost_wh_per_day", 0))
     )
+
+
+def _from_evidence(evidence: Record) -> Record:
+    amounts = ("lost_wh_per_day", "occurrences")
+    found = {name: evidence[name] for name in amounts if _is_amount(evidence.get(name))}
+    if isinstance(evidence.get("candidates"), str):
+        found["candidates"] = evidence["candidates"]
+    return found
 
 
 def _is_amount(value: object) -> bool:

@@ -33,6 +33,8 @@ MIGRATIONS: list[tuple[str, ...]] = [
                topic TEXT NOT NULL, reason TEXT NOT NULL, payload {bytes} NOT NULL)""",
         "CREATE TABLE reject_counts (site TEXT PRIMARY KEY, count BIGINT NOT NULL)",
     ),
+    # The views gain the clear-day power and the array's health.
+    (),
 ]
 # Each view's numeric and text columns. A change here needs a new version, even an empty one.
 VIEWS = {
