@@ -25,6 +25,7 @@ _MEASURES = {
     "_mb": ("MB", "data_size", "measurement"),
 }
 _DIAGNOSTIC = re.compile(r"_rms_|_on_|_off_|_error_|^gateway_|^refcell_|^duty_measured")
+_NAMES = {"clear_day_power_w": "Clear-day power"}
 _WORDS = {"poa": "irradiance", "mpp": "maximum", "rms": "RMS", "ac": "AC", "temp": "temperature"}
 
 
@@ -72,7 +73,7 @@ def _sensor(field: str) -> dict[str, Any]:
     unit, device_class, state_class = _MEASURES.get(ending, (None, None, "measurement"))
     stem = field.removesuffix("_pct" if ending == "_soc_pct" else ending)
     entity = {
-        "name": _title(stem),
+        "name": _NAMES.get(field) or _title(stem),
         # "None" makes the state unknown. A false 0 would count as a meter being reset.
         "value_template": f"{{{{ value_json.get('{field}') }}}}",
         "unit_of_measurement": unit,
