@@ -2,7 +2,12 @@ import re
 import subprocess
 import urllib.request
 
+import pytest
+
+from sunwarden import config
+from sunwarden.demo import story
 from tests.conftest import need
+from tests.homes import DAY, events
 from tests.parts import SUNWARDEN, cli
 
 
@@ -11,11 +16,26 @@ def assert_tells_the_story(shown):
         "float",
         "status  offline",
         "with no gap",
+        "of a clear day's",
+        "health 100%",
         "string_open raised",
         "Advice:",
         " 0 missing",
     ):
         assert words in shown
+    healthy = shown.partition("a connector comes apart")[0]
+    assert " event " not in healthy and len(shown.splitlines()) < 70
+
+
+@pytest.mark.parametrize("day_of_year", range(0, 365, 73))
+def test_its_fault_is_named_in_any_season(day_of_year):
+    fault_s = story.FAULT_H * 3600
+    site = config.parse(story.SITE.format(directory='"."', port=1, fault_s=fault_s, protocol="5"))
+    settings = {key: value for key, value in site.sensor[0].items() if key != "driver"}
+    assert not {"poa_w_m2", "refcell_voltage_v"} & {*settings["channels"]}
+    start = 1_767_225_600 + day_of_year * DAY - story.ZONE_S
+    found = events(site, 14, site.sampling.interval_s, start, **settings)
+    assert found[0][2] > story.FAULT_H and found[-1][:2] == ("string_open", "raised")
 
 
 def test_with_the_embedded_broker():
@@ -37,7 +57,9 @@ def test_with_mosquitto_leaving_the_page_running():
                     break
             assert_tells_the_story(shown)
             with urllib.request.urlopen(re.search(r"http://\S+", shown)[0]) as page:
-                assert b"Part of the array is disconnected" in page.read()
+                text = page.read().decode()
+            assert "<h1>Part of the array is disconnected" in text
+            assert "A clear day" in text and "Expected" not in text
         finally:
             demo.terminate()
     assert demo.returncode == 0

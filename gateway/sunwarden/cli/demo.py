@@ -19,7 +19,7 @@ from sunwarden.errors import needs_extra
 )
 @click.option("--embedded", is_flag=True, help="Use the embedded broker even if Mosquitto is here.")
 def command(web: bool, port: int, embedded: bool) -> None:
-    """Run an emulated home at speed: a sunny day, an outage, and a fault."""
+    """Run an emulated home at speed: an outage, a week of learning, and a fault."""
     log.configure(logging.ERROR)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if web:

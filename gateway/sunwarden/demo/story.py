@@ -12,15 +12,29 @@ from sunwarden import config, tomltext
 from sunwarden.daemon import Daemon
 from sunwarden.demo import broker
 from sunwarden.demo.clock import FastClock
+from sunwarden.demo.narrator import Narrator
 from sunwarden.demo.relay import Relay
 from sunwarden.journal import Reader
 from sunwarden.records import KINDS, Record, parse_time
 from sunwarden.uplink.connection import Connection, Dialler, Options
 from sunwarden.words import local_time
 
-# Hours from 04:00 on the first day.
-CUT_H, RESTORE_H, FAULT_H, END_H = 13, 26, 28, 36
-SPEED = 9000
+HOUR_S, DAY_S = 3600, 86_400
+# In hours from the first midnight. A week of healthy days comes before the fault.
+CUT_H, RESTORE_H, FAULT_H = 18, 24 + 6, 7 * 24 + 6
+# The story ends at this hour, once the fault has been named, so that the page has a day to
+# draw; or, if it never is, after this many days.
+LAST_HOUR, MOST_DAYS = 17, 18
+# It starts this many days ago, which brings its usual end to about today.
+DAYS_AGO = 11
+# The site's zone is this far ahead of UTC all year.
+ZONE_S = 2 * HOUR_S
+# A day in a little over a second. The first is slower, to be read as it comes.
+SPEED, FIRST_SPEED = 70_000, 25_000
+# Real seconds: for the whole story, and for the backlog to arrive.
+PATIENCE_S, BACKLOG_PATIENCE_S = 55, 20
+FAULT = "string_open"
+# The sensors are those of the reference build, which has none for light.
 SITE = """
 [site]
 id = "village-12"
@@ -36,19 +50,24 @@ module = {{ isc_a = 6.54, voc_v = 21.6, imp_a = 6.1, vmp_v = 17.4, cells = 36 }}
 [battery]
 chemistry = "lead-acid"
 nominal_v = 12
-capacity_ah = 150
+capacity_ah = 200
 [sampling]
-interval_s = 120
+interval_s = 600
 [storage]
 directory = {directory}
 [mqtt]
 url = "mqtt://127.0.0.1:{port}"
 protocol = "{protocol}"
-rate_per_s = 300
+rate_per_s = 0
 [[sensor]]
 driver = "emulator"
 clouds = 0.05
 derate_pct = 3
+channels = [
+    "array_voltage_v", "array_current_a", "array_voltage_rms_v", "array_current_rms_a",
+    "duty_measured", "battery_voltage_v", "battery_current_a", "load_current_a",
+    "module_temp_c", "battery_temp_c",
+]
 fault = [{{ kind = "string_open", after_s = {fault_s} }}]
 """
 
@@ -63,24 +82,29 @@ class Story:
         text = SITE.format(
             directory=tomltext.value(str(folder)),
             port=self._relay.port,
-            fault_s=FAULT_H * 3600,
+            fault_s=FAULT_H * HOUR_S,
             protocol="5" if name == "Mosquitto" else "3.1.1",
         )
         self.config = config.parse(text)
-        self.clock = FastClock(time.time() // 86_400 * 86_400 - 22 * 3600, SPEED, self._direct)
+        start, zone = (time.time() // DAY_S - DAYS_AGO) * DAY_S - ZONE_S, self.config.site.timezone
+        self.clock = FastClock(start, FIRST_SPEED, self._direct)
+        self._fault_at, self._end_at = start + FAULT_H * HOUR_S, start + MOST_DAYS * DAY_S
+        close_dates = {local_time(moment, zone)[:10] for moment in (start, self._fault_at)}
+        self._narrator = Narrator(say, zone, close_dates)
         self._daemon = Daemon(self.config, clock=self.clock)
         self._ended, self._caught_up = threading.Event(), threading.Event()
+        self._heard_first_day = threading.Event()
         self._seen: set[int] = set()
         self._late = 0
         self._restored_at: float | None = None
-        self._faults = 0
+        self._broken = self._named = False
         self._link = self._subscribe(port)
         stack.callback(self._link.close)
         say(
-            f"A 212 W home on a series PWM controller, emulated, "
-            f"publishing to {name} on port {port}."
+            "An emulated 212 W home on a PWM controller, with the reference build's sensors.\n"
+            f"It has no light sensor, and publishes to {name} on port {port}.\n"
+            "This is what a subscriber receives, with most samples left out.\n"
         )
-        say("This is what a subscriber receives. One sample an hour is shown, of thirty.\n")
         thread = threading.Thread(target=self._daemon.run, daemon=True)
         thread.start()
         stack.callback(thread.join, 5)
@@ -88,7 +112,7 @@ class Story:
 
     def play(self) -> bool:
         """True if every record arrived and the fault was named."""
-        deadline, stored = time.monotonic() + 50, 0
+        deadline, stored = time.monotonic() + PATIENCE_S, 0
         while time.monotonic() < deadline and not (stored and len(self._seen) >= stored):
             self._link.wait(0.1)
             while self._link.messages:
@@ -104,7 +128,9 @@ class Story:
             self._say(
                 f"\n{stored} records were stored and {len(self._seen)} received: {missing} missing."
             )
-        return bool(stored and self._faults and not missing)
+        if stored and not self._named:
+            self._say("The lost string was NOT named.")
+        return bool(stored and self._named and not missing)
 
     def _subscribe(self, port: int) -> Connection:
         link = Dialler(config.Broker(f"mqtt://127.0.0.1:{port}")).dial(Options("demo-subscriber"))
@@ -115,58 +141,45 @@ class Story:
 
     def _direct(self, elapsed_s: float) -> None:
         """Called by the daemon's clock between samples."""
-        hours = elapsed_s / 3600
+        hours = elapsed_s / HOUR_S
         if CUT_H <= hours < RESTORE_H and self._relay.up:
-            self._say("\n--- The link goes down for the night. The gateway keeps sampling. ---")
-            self._relay.up, self.clock.speed = False, 4 * SPEED
+            # On a slow machine the link would be cut before the first day had been heard.
+            self._heard_first_day.wait(BACKLOG_PATIENCE_S)
+            self._narrator.aside("The link goes down for the night. The gateway keeps sampling.")
+            self._relay.up = False
         elif hours >= RESTORE_H and not self._relay.up:
-            self._say("--- The link returns. ---")
+            self._narrator.aside("The link returns.")
             self._restored_at, self._relay.up, self.clock.speed = self.clock.time(), True, SPEED
-            self._caught_up.wait(20)
-        elif hours >= END_H:
+            self._caught_up.wait(BACKLOG_PATIENCE_S)
+        elif self.clock.time() >= self._end_at and LAST_HOUR <= hours % 24 < LAST_HOUR + 1:
             self.clock.speed = 1
             self._ended.set()
 
     def _hear(self, topic: str, payload: bytes) -> None:
         if topic == "status":
-            self._say(f"       status  {payload.decode()}")
+            self._narrator.line("", topic, payload.decode())
             return
         record: Record = msgspec.json.decode(payload)
         if record["seq"] in self._seen:
             return
         self._seen.add(record["seq"])
-        clock = local_time(record["time"], self.config.site.timezone)[11:]
+        made_at = parse_time(record["time"])
+        if made_at >= self.clock.start + CUT_H * HOUR_S - 1:
+            self._heard_first_day.set()
+        if made_at >= self._fault_at and not self._broken:
+            self._broken = True
+            self._narrator.aside("At dawn a connector comes apart, and one string of two is lost.")
+        self._narrator.tell(record)
         if self._restored_at and not self._caught_up.is_set():
-            self._late += 1
-            if parse_time(record["time"]) >= self._restored_at - 1:
-                whole = "with no gap" if len(self._seen) == max(self._seen) else "WITH GAPS"
-                self._say(f"       backlog of {self._late} records arrived, {whole} in seq")
-                self._say(
-                    "\n--- At 08:00 a connector comes apart, and one string of two is lost. ---"
-                )
-                self._caught_up.set()
-            if topic == "sample":
-                return
-        if topic != "sample" or clock.endswith(":00"):
-            self._say(f"{clock}  {topic:<6}  {self._describe(record)}")
+            self._count_backlog(made_at >= self._restored_at - 1)
+        if record.get("code") == FAULT and not self._named:
+            self._named = True
+            self._end_at = made_at
 
-    def _describe(self, record: Record) -> str:
-        if record["kind"] == "day":
-            return (
-                f"{record['date']}: {record['array_energy_wh']:.0f} Wh from the array, "
-                f"{record['curtailed_energy_wh']:.0f} Wh turned away by the full battery"
-            )
-        if record["kind"] == "event":
-            self._faults += 1
-            lost = record["evidence"].get("lost_wh_per_day", 0)
-            lines = (
-                f"{record['code']} {record['state']}: {record['message']}",
-                f"It costs about {lost} Wh a day.",
-                f"Advice: {record['advice']}",
-            )
-            return f"\n{'':15}".join(lines)
-        power, expected = record.get("array_power_w", 0), record.get("expected_power_w", 0)
-        return (
-            f"{'#' * round(power / 6):<20} {power:4.0f} W of {expected:3.0f} expected  "
-            f"{record['battery_voltage_v']:.1f} V {record.get('charge_stage', '')}"
-        )
+    def _count_backlog(self, is_last: bool) -> None:
+        self._late += 1
+        if is_last:
+            whole = "with no gap" if len(self._seen) == max(self._seen) else "WITH GAPS"
+            self._narrator.line("", "backlog", f"{self._late} records arrived, {whole} in seq")
+            self._narrator.aside("A quiet week. The gateway learns what a clear day gives here.")
+            self._caught_up.set()
