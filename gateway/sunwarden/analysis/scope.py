@@ -88,7 +88,7 @@ def _by_current(learned: Learned) -> tuple[State, str]:
     days = learned.envelope.days if learned.envelope else 0.0
     if days < SETTLED_DAYS:
         return "learning", f"needs {_days(SETTLED_DAYS - days, 'clear')}"
-    return "judged", "against this site's clear days, which takes a week or two"
+    return "judged", "against this site's clear days, so a new loss takes a week or two to show"
 
 
 def _by_voltage(system: System, learned: Learned, current: State) -> tuple[State, str]:

@@ -54,7 +54,7 @@ def carry_over(history: bytes, scales: Scales, active: dict[str, Fault], age_s: 
             learned.thermometer = True
     if old.envelope.level:
         scales.envelope.level, scales.envelope.days = log(old.envelope.level), 2.0
-        scales.envelope.covariance[0][0] = SKY_ERROR**2
+        scales.envelope.covariance[0][0], scales.envelope.error = SKY_ERROR**2, SKY_ERROR
     for code in active.keys() & STEADY_CODES:
         scales.belief.assume(lambda h, effect, code=code: _fits(h, effect, code), TRUST)  # type: ignore[misc]
         learned.sightings[STEADY] = learned.sightings[code] = Sightings(age_s, age_s, age_s, 0.0)

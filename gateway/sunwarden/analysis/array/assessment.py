@@ -15,6 +15,8 @@ from sunwarden.analysis.system import System
 STEADY = "steady"
 # A fault is over only once it is this much smaller than the least that is worth a word.
 LINGERING = 0.6
+# A step smaller than this many errors of the healthy level is no step.
+ERRORS_TO_A_STEP = 3.0
 # An observation speaks for a fault, or against it, if it moves its odds by this factor.
 TELLING = exp(1.0)
 # The belief is slow to accuse, since a trip has a price. An error bar need not be: for that, a
@@ -33,35 +35,41 @@ class Assessment(NamedTuple):
     serious: dict[str, float]
     lingering: dict[str, float]
     suspects: list[Suspect]
+    # The chance of an array with nothing to speak of.
+    well: float
 
     def odds(self, key: str) -> float:
         """Against an array with nothing to speak of."""
-        faulty = self.lingering.get(STEADY, 0.0) + self.lingering.get("shading", 0.0)
-        return (self.lingering.get(key, 0.0) + 1e-9) / max(1 - faulty, 1e-9)
+        return (self.lingering.get(key, 0.0) + 1e-12) / (self.well + 1e-12)
 
 
-def assess(belief: Belief, learned: Learned) -> Assessment:
+def assess(belief: Belief, learned: Learned, level_error: float) -> Assessment:
     serious: dict[str, float] = defaultdict(float)
     lingering: dict[str, float] = defaultdict(float)
-    suspects = []
+    suspects, well = [], belief.sound
     for suspect in belief.suspects():
         hypothesis, variant, chance = suspect
         sharp = learned.sensed if hypothesis.sensor == "light" else learned.thermometer
-        gravity = variant.size / hypothesis.least[0 if sharp else 1]
+        least = hypothesis.least[0 if sharp else 1]
+        if hypothesis.sensor == "light":
+            least = max(least, ERRORS_TO_A_STEP * level_error)
+        gravity = variant.size / least
         if gravity < LINGERING:
+            well += chance
             continue
         suspects.append(suspect)
         for key in ("shading",) if variant.effect.shadow else (hypothesis.code, STEADY):
             lingering[key] += chance
             serious[key] += chance * (gravity >= 1)
     suspects.sort(key=lambda suspect: -suspect.chance)
-    return Assessment(dict(serious), dict(lingering), suspects)
+    return Assessment(dict(serious), dict(lingering), suspects, well)
 
 
 def note_sightings(
     sightings: dict[str, Sightings],
     gains: dict[str, float],
     after: Assessment,
+    begun_age_s: float,
     age_s: float,
     hours: float,
 ) -> None:
@@ -69,9 +77,7 @@ def note_sightings(
     for key, gain in gains.items():
         run = sightings.get(key)
         if gain > TELLING and run is None:
-            sightings[key] = Sightings(
-                round(age_s - 3600 * hours), round(age_s), round(age_s), hours
-            )
+            sightings[key] = Sightings(round(begun_age_s), round(age_s), round(age_s), hours)
         elif gain > TELLING and run is not None:
             run.last_age_s, run.hours = round(age_s), round(run.hours + hours, 2)
         elif gain < 1 / TELLING and after.lingering.get(key, 0.0) < 0.3:
@@ -105,8 +111,7 @@ def health(system: System, belief: Belief, level_error: float) -> Health:
     losses.append((0.0, belief.sound))
     losses.sort()
     loss = _quantile(losses, 0.5)
-    # Whichever way the belief leans, it may be late in changing its mind.
-    unguarded = [(x, chance * (UNGUARDED if abs(x - loss) > 0.1 else 1.0)) for x, chance in losses]
+    unguarded = [(x, chance * (UNGUARDED if x > loss + 0.1 else 1.0)) for x, chance in losses]
     spread = max(abs(_quantile(unguarded, share) - loss) for share in (0.05, 0.95))
     return Health(1 - loss, hypot(spread, NINE_IN_TEN * level_error * (1 - loss)))
 

@@ -73,7 +73,7 @@ class Belief:
         for hypothesis in self.hypotheses:
             rate, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
             if hypothesis.is_snow:
-                rate, ends = rate * frost, ends + (1 - frost) / snow.MELTS_IN_DAYS
+                rate, ends = rate * frost, ends + (1 - frost) ** 2 / snow.MELTS_IN_DAYS
             count, rungs = len(hypothesis.variants), chances[hypothesis.name]
             if rate < 1e-7 and sum(rungs) < 1e-9:
                 continue

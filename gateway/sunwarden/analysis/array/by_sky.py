@@ -41,6 +41,8 @@ _WIDTHS = [a - b for a, b in pairwise(_EDGES)]
 VEIL_DEPTH, THIN_VEIL, SMOOTH_VEIL = 0.6, -0.8, 0.3
 # The share of veiled days in a fair spell, and in a dull one.
 VEILED = (0.12, 0.85)
+# Snow on the ground, or rain that washes the air, lifts this share of days, by about this much.
+LIFTED, LIFT = 0.02, 0.12
 
 
 def is_judged(view: View) -> bool:
@@ -53,29 +55,31 @@ def is_judged(view: View) -> bool:
 class SkyEvidence:
     """How likely a day is under each effect, in a fair spell and in a dull one."""
 
-    def __init__(self, system: System, envelope: Envelope, views: Sequence[View]) -> None:
+    def __init__(
+        self, system: System, envelope: Envelope, views: Sequence[View], gain: float
+    ) -> None:
+        """`gain` turns a light sensor's reading into the array's, for when that is held back."""
         self.system, self.envelope, self.views = system, envelope, views
-        self._clears = [view.clear for view in views if view.clear is not None]
-        mean = [
-            fmean(column) for column in zip(*(c.sensitivity for c in self._clears), strict=True)
-        ]
+        self.clears = [view.clear for view in views if view.clear is not None]
+        mean = curve.mean_sensitivity(clear.sensitivity for clear in self.clears)
         self.level_error = sqrt(curve.variance(envelope, mean))
-        self._error = hypot(self.level_error, sqrt(envelope.scatter) * curve.HAZE)
+        self.error = hypot(self.level_error, sqrt(envelope.scatter) * curve.HAZE)
         self.slots = [
-            self._brightness(*pair, mean) for pair in zip(views, self._clears, strict=True)
+            self._brightness(view, clear, mean, gain)
+            for view, clear in zip(views, self.clears, strict=True)
         ]
         tried = [self._try(level) for level in LEVELS]
         self._best = max(tried)
         self._fits = [exp(value - self._best) for value in tried]
         self._smooth = 1 - (1 - SMOOTH_VEIL) * fmean(bool(slot.calm) for slot in self.slots)
         self._levels: dict[tuple[float, float], tuple[float, float]] = {}
-        self._likeliest = self._likeliest_level()
+        self._likeliest = self.likeliest_level(0.0)
         self._day = [weather.explain(slot, self._likeliest) for slot in self.slots]
         self._forward, self._backward = weather.passes(self._day)
         self._shaded = [weather.explain_shaded(slot, self._likeliest) for slot in self.slots]
 
     def likelihood(self, effect: Effect) -> tuple[float, float]:
-        clear, veiled = self._at_level(effect.level, effect.light_blur)
+        clear, veiled = self.at_level(effect.level, effect.light_blur)
         if effect.shadow is not None:
             gain = self._shadow_gain(effect.shadow)
             clear, veiled = clear * gain, veiled * gain
@@ -84,74 +88,56 @@ class SkyEvidence:
         fair, dull = (1e-9 + clear + share * (veiled - clear) for share in VEILED)
         return fair, dull
 
-    def learn(self, dated: bool) -> None:
-        """Move the curve towards the slots that reached the clear sky, if the day had any."""
-        envelope = self.envelope
-        clear, veiled = self._at_level(0.0, 0.0)
-        brightest = max(zip(self._fits, (-level for level in LEVELS), strict=True))
-        if -brightest[1] > 2 * self._error and clear < 0.1 * self._at_level(-brightest[1], 0.0)[0]:
-            curve.reopen(envelope, -brightest[1])
-            self._day = [weather.explain(slot, -brightest[1]) for slot in self.slots]
-            self._forward, self._backward = weather.passes(self._day)
-            clear, veiled = 1.0, 0.0
-        rows, lit = [], 0.0
-        for n, (slot, at) in enumerate(zip(self.slots, self._clears, strict=True)):
-            skies = weather.joined(self._forward[n + 1], self._backward[n + 1])
-            sharp, loose = skies[0] / sum(skies), skies[1] / sum(skies)
-            if slot.at_least or sharp + loose < 0.3:
-                continue
-            lit += sharp + 0.5 * loose
-            centre = weather.BROKEN_LONE if slot.calm is None else weather.BROKEN_BEST
-            own, wide = sharp / slot.error**2, loose / (slot.error**2 + weather.BROKEN_ERROR**2)
-            residual = slot.value - centre * wide / (own + wide)
-            rows.append((at.sensitivity, residual, 1 / (SLOT_WEIGHT * (own + wide))))
-        days = min(1.0, lit / 4) * clear / (clear + veiled + 1e-12)
-        if rows and days > 0.1:
-            curve.note_scatter(envelope, (self._likeliest / self._error) ** 2, days)
-            curve.learn(envelope, rows, days, dated)
-
-    def _brightness(self, view: View, clear: Clear, mean: Sequence[float]) -> Brightness:
-        top = view.slot.top
+    def _brightness(
+        self, view: View, clear: Clear, mean: Sequence[float], gain: float
+    ) -> Brightness:
+        top, envelope = view.slot.top, self.envelope
         shape = curve.variance(
-            self.envelope, [a - b for a, b in zip(clear.sensitivity, mean, strict=True)]
+            envelope, [a - b for a, b in zip(clear.sensitivity, mean, strict=True)]
         )
         slant = 1 / min(clear.incidence, view.height or 1.0)
-        error = sqrt(shape + (curve.SLOT_ERROR * slant) ** 2 + top.error**2)
+        error = sqrt(shape + max(curve.SLOT_ERROR * slant, envelope.misfit) ** 2 + top.error**2)
+        if top.at_least and top.sensed:
+            return Brightness(log(gain * top.sensed / clear.light_w_m2), error, False, None)
         return Brightness(log(top.light / clear.light_w_m2), error, top.at_least, view.slot.calm)
 
     def _try(self, level: float) -> float:
         day = [weather.explain(slot, level) for slot in self.slots]
         return SLOT_WEIGHT * weather.log_likelihood(day)
 
-    def _at_level(self, level: float, blur: float) -> tuple[float, float]:
+    def at_level(self, level: float, blur: float) -> tuple[float, float]:
         """The day's likelihood if it was clear but for clouds, and if it was veiled too."""
         found = self._levels.get((level, blur))
         if found is None:
-            error = hypot(self._error, blur)
-            clear = veiled = clear_total = veiled_total = 0.0
+            error = hypot(self.error, blur)
+            clear = veiled = lifted = clear_total = veiled_total = 0.0
             for tried, width, fit in zip(LEVELS, _WIDTHS, self._fits, strict=True):
                 off = tried - level
                 if abs(off) < 5 * error + width / 2:
                     weight = width * exp(-0.5 * off * off / (error * error + width * width / 12))
                     clear, clear_total = clear + weight * fit, clear_total + weight
-                if off < -0.02:
+                if off > 0:
+                    lifted += width * fit * exp(-off / LIFT) / LIFT
+                elif off < -0.02:
                     weight = width * exp(off / VEIL_DEPTH)
                     veiled += weight * fit * (self._smooth if off > THIN_VEIL else 1.0)
                     veiled_total += weight
             found = self._levels[level, blur] = (
-                clear / clear_total,
+                clear / clear_total + LIFTED * lifted,
                 veiled / max(veiled_total, 1e-9),
             )
         return found
 
-    def _likeliest_level(self) -> float:
-        """Of the day's light, if the array is sound."""
+    def likeliest_level(self, level: float) -> float:
+        """Of the day's light, if the array is at this one."""
 
-        def chance(level: float) -> float:
-            clear = exp(-0.5 * (level / self._error) ** 2) / (self._error * sqrt(2 * pi))
-            return clear + 1e-4 + (0.3 * exp(level / VEIL_DEPTH) / VEIL_DEPTH if level < 0 else 0)
+        def chance(off: float) -> float:
+            clear = exp(-0.5 * (off / self.error) ** 2) / (self.error * sqrt(2 * pi))
+            return clear + 1e-4 + (0.3 * exp(off / VEIL_DEPTH) / VEIL_DEPTH if off < 0 else 0)
 
-        return max((fit * chance(x), x) for x, fit in zip(LEVELS, self._fits, strict=True))[1]
+        return max((fit * chance(x - level), x) for x, fit in zip(LEVELS, self._fits, strict=True))[
+            1
+        ]
 
     def _shadow_gain(self, shadow: tuple[float, float]) -> float:
         depths = [
@@ -173,14 +159,14 @@ class SkyEvidence:
         """Under PWM such a fault puts a ceiling on the current, which dull weather stays below."""
         shifts = [
             current_shift(self.system, effect, view.slot.top, at.light_w_m2)
-            for view, at in zip(self.views, self._clears, strict=True)
+            for view, at in zip(self.views, self.clears, strict=True)
         ]
         if self.system.mppt:
-            return self._at_level(round(fmean(shift for shift, _ in shifts), 2), 0.0)
+            return self.at_level(round(fmean(shift for shift, _ in shifts), 2), 0.0)
         if min(shifts)[0] > -0.02:
             return clear, veiled
         fit = 0.0
-        for haze in (-1.2 * self._error, 0.0, 1.2 * self._error):
+        for haze in (-1.2 * self.error, 0.0, 1.2 * self.error):
             day = [
                 weather.explain(slot, shift + haze * exp(3 * shift), error)
                 for slot, (shift, error) in zip(self.slots, shifts, strict=True)

@@ -25,6 +25,8 @@ UNSENSED_IDLE_ERROR = 0.04
 # Slots are grouped by their light, in W/m², since that is what tells a joint from a diode.
 GROUPS_W_M2 = (200.0, 400.0, 600.0)
 TYPICAL_SUNS = 0.4
+# No fault lowers the voltage this much more in weak light than in strong.
+DIP = 0.07
 # A shadow on part of the array makes its bypass diodes conduct, as often as not.
 BYPASSED = (-0.15, 0.12)
 
@@ -35,6 +37,10 @@ def line_name(seen: Glimpse, voltage: Voltage) -> str:
     return f"{voltage.kind}/{seen.thermometer}" + "/lit" * (
         leans_on_sensor and seen.sensed is not None
     )
+
+
+def ratio_at(line: Line, light_w_m2: float) -> float:
+    return line.offset + line.slope * (light_w_m2 / 1000 - TYPICAL_SUNS)
 
 
 def point(seen: Glimpse, voltage: Voltage) -> Point:
@@ -48,7 +54,7 @@ class VoltageEvidence:
     def __init__(self, system: System, lines: dict[str, Line], views: Sequence[View]) -> None:
         self.system = system
         groups: dict[str, dict[int, list[tuple[View, Glimpse, Point]]]] = defaultdict(dict)
-        for view in views:
+        for view in _without_dips(views):
             seen = view.slot.voltage
             if seen is not None and seen.voltage is not None and _is_telling(view, seen):
                 group = sum(seen.voltage.light > edge for edge in GROUPS_W_M2)
@@ -112,6 +118,21 @@ class VoltageEvidence:
                 0.3 * exp(bypassed - best) + 0.7 * exp(self._sound - best)
             )
         return self._shadows[inside]
+
+
+def _without_dips(views: Sequence[View]) -> list[View]:
+    """A diode or a joint takes at least as much in strong light as in weak. A voltage that is low
+    only in weak light is the edge of a shadow, or a tracker that has not started."""
+    voltages = [view.slot.voltage and view.slot.voltage.voltage for view in views]
+    peaks = [voltage for voltage in voltages if voltage and voltage.kind == "peak"]
+
+    def dips(voltage: Voltage | None) -> bool:
+        if not voltage or voltage.kind != "peak":
+            return False
+        brighter = [other.ratio for other in peaks if other.light > voltage.light]
+        return bool(brighter) and voltage.ratio < median(brighter) - DIP
+
+    return [view for view, voltage in zip(views, voltages, strict=True) if not dips(voltage)]
 
 
 def _is_telling(view: View, seen: Glimpse) -> bool:

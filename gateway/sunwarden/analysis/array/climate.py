@@ -17,7 +17,7 @@ DAYTIME_C = 3.0
 # Snow is as likely as not at this daytime temperature.
 THAW_C = 5.0
 # How gradually it becomes unlikely: by a thermometer, and by the climate, which is less sure.
-MEASURED_SPREAD_C, CLIMATE_SPREAD_C = 1.5, 2.0
+MEASURED_SPREAD_C, CLIMATE_SPREAD_C = 1.5, 3.0
 
 
 def daytime_air_c(site: Site, time: float | None, day_length_h: float | None) -> float | None:

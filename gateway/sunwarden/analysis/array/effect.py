@@ -12,6 +12,8 @@ from sunwarden.pv.temperature import cell_from_air
 # A shift of a log ratio, and its error.
 Shift = tuple[float, float]
 NO_SHIFT = (0.0, 0.0)
+# A tracker held near open circuit would look backed off, so a glimpse that does not is far out.
+NOT_BACKED_OFF = (0.4, 0.0)
 # A shift that comes from one size on a ladder of sizes is known to this share of itself.
 SIZE_ERROR = 0.08
 # A tracker meets added resistance by taking a little less current, at a higher cell voltage.
@@ -79,7 +81,10 @@ def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
     if kind == "idle":
         dimmed = 0.0 if seen.sensed is None or effect.blinds_sensor else per_e * effect.light
         shift = effect.cells + dimmed - effect.drop * load
-        return shift, SIZE_ERROR * abs(shift) + 0.3 * abs(dimmed) + effect.voltage_blur
+        blur = 0.0 if effect.tracker else effect.voltage_blur
+        return shift, SIZE_ERROR * abs(shift) + 0.3 * abs(dimmed) + blur
+    if kind == "peak" and effect.tracker > 0 and not seen.at_least:
+        return NOT_BACKED_OFF
     if kind == "peak":
         fault = effect.cells + effect.tracker + log(max(0.3, 1 - TRACKED_DROP * effect.drop * load))
         # Each string that is left carries more, at a higher voltage, through its own resistance.

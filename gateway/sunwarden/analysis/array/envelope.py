@@ -1,55 +1,80 @@
 """The clear-day curve: a clear sky on the plane that the array has shown itself to lie in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import exp, sqrt
 from operator import mul
+from statistics import fmean
 from typing import NamedTuple
 
 from msgspec import Struct
 
 from sunwarden.analysis.array import kalman
-from sunwarden.analysis.array.line import SCATTER_DAYS, Nature, follow
+from sunwarden.analysis.array.line import AGEING_PER_DAY, SCATTER_DAYS, SETTLED_DAYS, YOUNG_DAYS
 from sunwarden.analysis.system import System
 from sunwarden.pv import sun
 
 # Labels, dust, haze and altitude put sound arrays at 0.75 to 1.2 of the modelled clear sky.
 START, START_ERROR = -0.04, 0.11
-# How wrong the lean of the plane may be, as a slope: if it was given, and if it is assumed.
-GIVEN_LEAN_ERROR, ASSUMED_LEAN_ERROR = 0.15, 0.35
+# How wrong the plane may be, in radians: if it was given, and if it is assumed.
+GIVEN_PLANE_ERROR, ASSUMED_PLANE_ERROR = 0.15, 0.35
 # Clear days differ by this much in haze, and each slot by this much more.
 HAZE, SLOT_ERROR = 0.035, 0.025
-# With a date, the seasons move only haze and the spectrum. Without, the sun's height is a guess.
-DATED = Nature(START, (START_ERROR, 0.0), (HAZE, 0.0), drift=0.0015, leeway=0.12)
-UNDATED = DATED._replace(drift=0.004, leeway=0.3)
+# With a larger error than this, the curve is still being learned for where the sun is now.
+SETTLED_ERROR = 0.05
+# How much faster than the seasons the curve may fall in frost.
+SNOW_DRIFT = 5.0
 # Clear days needed before the curve is offered as the array's own.
 SHOWN_DAYS = 1.5
+# The share of diffuse light that the glass lets in.
+DIFFUSE_PASSED = 0.95
+
+
+class Season(NamedTuple):
+    """How fast, a day, and how far the seasons may lower the curve."""
+
+    drift: float
+    leeway: float
+
+
+# With a date, the seasons move only haze and the spectrum. Without, the sun's height is a guess.
+DATED, UNDATED = Season(0.002, 0.15), Season(0.004, 0.3)
 
 
 class Envelope(Struct):
-    """The log of the array's level, and the plane's normal as slopes to the east and north."""
+    """The log of the array's level, and its plane. The plane's normal is projected
+    stereographically, which is smooth from a flat roof at 0 to a wall at 1."""
 
     level: float
     east: float
     north: float
     covariance: kalman.Matrix
     days: float = 0.0
+    # The variance of the site's clear days, over the usual one.
     scatter: float = 1.0
-    anchor: float | None = None
+    # How far the slots of a clear day have lain from the curve, whatever its level.
+    misfit: float = 0.0
+    # How far the curve has followed the seasons down from its best.
+    fallen: float = 0.0
+    # The error of the curve over the last day that was weighed.
+    error: float = START_ERROR
 
     @classmethod
     def new(cls, system: System, latitude: float) -> "Envelope":
         equator = 180.0 if latitude >= 0 else 0.0
         plane = system.plane or sun.Plane.facing(min(abs(latitude), 40.0), equator)
-        error = GIVEN_LEAN_ERROR if system.plane else ASSUMED_LEAN_ERROR
-        up = max(plane.up, 0.15)
-        level_error = START_ERROR * (1 if system.plane else 1.7)
-        covariance = kalman.diagonal(level_error, error / up, error / up**2)
-        return cls(START, plane.east / up, plane.north / up, covariance)
+        scale = 1 / (1 + plane.up)
+        error = scale * (GIVEN_PLANE_ERROR if system.plane else ASSUMED_PLANE_ERROR)
+        covariance = kalman.diagonal(START_ERROR * (1 if system.plane else 1.7), error, error)
+        return cls(START, scale * plane.east, scale * plane.north, covariance)
 
     @property
     def plane(self) -> sun.Plane:
-        length = sqrt(1 + self.east**2 + self.north**2)
-        return sun.Plane(self.east / length, self.north / length, 1 / length)
+        scale = 2 / (1 + self.east**2 + self.north**2)
+        return sun.Plane(scale * self.east, scale * self.north, scale - 1)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.days >= SETTLED_DAYS and self.error < SETTLED_ERROR
 
 
 class Clear(NamedTuple):
@@ -64,10 +89,15 @@ def clear_at(envelope: Envelope, where: sun.Sun, altitude_m: float) -> Clear:
     plane, sky = envelope.plane, sun.clear_sky(where, altitude_m)
     direct, diffuse = sun.on_plane(sky, where, plane)
     incidence = plane.incidence(where)
-    light = direct * sun.glass_transmission(incidence) + 0.95 * diffuse
-    gain = sky.dni_w_m2 * plane.up / light if incidence > 0 and light > 0 else 0.0
-    east, north = where.east - incidence * plane.east, where.north - incidence * plane.north
+    light = direct * sun.glass_transmission(incidence) + DIFFUSE_PASSED * diffuse
+    gain = sky.dni_w_m2 * (1 + plane.up) / light if incidence > 0 and light > 0 else 0.0
+    lean = incidence + where.up
+    east, north = where.east - lean * envelope.east, where.north - lean * envelope.north
     return Clear(light * exp(envelope.level), (1.0, gain * east, gain * north), incidence)
+
+
+def mean_sensitivity(sensitivities: Iterable[Sequence[float]]) -> list[float]:
+    return [fmean(column) for column in zip(*sensitivities, strict=True)]
 
 
 def variance(envelope: Envelope, sensitivity: Sequence[float]) -> float:
@@ -75,17 +105,33 @@ def variance(envelope: Envelope, sensitivity: Sequence[float]) -> float:
     return max(0.0, sum(map(mul, leans, sensitivity)))
 
 
-def learn(envelope: Envelope, rows: Sequence[kalman.Row], days: float, dated: bool) -> None:
-    """`days` is how sure it is that the day reached the clear sky."""
-    nature = DATED if dated else UNDATED
-    shared = [envelope.scatter * HAZE**2 / days]
-    (rise, east, north), envelope.covariance = kalman.learn(envelope.covariance, shared, rows)
-    envelope.days += days
-    envelope.east += east
-    envelope.north += north
-    envelope.level, envelope.anchor = follow(
-        envelope.level, rise, envelope.anchor, envelope.days, 1.0, nature
-    )
+def learn_shape(envelope: Envelope, rows: Sequence[kalman.Row]) -> list[kalman.Row]:
+    """From how a day's clear slots differ among themselves, which haze, dust and a lost string
+    leave alone. Returns the rows against the new curve."""
+    change, envelope.covariance = kalman.learn(envelope.covariance, [1.0], rows)
+    _move(envelope, change)
+    return [(row, miss - sum(map(mul, change, row)), error) for row, miss, error in rows]
+
+
+def learn_level(
+    envelope: Envelope, rows: Sequence[kalman.Row], days: float, season: Season, frost: float
+) -> None:
+    """`days` is how sure it is that the day reached the clear sky. Once settled, the curve falls
+    no faster than the seasons move it, so that a slow fault is not absorbed."""
+    weights = [1 / error for _, _, error in rows]
+    columns = zip(*(row for row, _, _ in rows), strict=True)
+    mean = [fmean(column, weights) for column in columns]
+    miss = fmean([miss for _, miss, _ in rows], weights)
+    error = 1 / sum(weights) + envelope.scatter * HAZE**2 / days
+    change, covariance = kalman.learn(envelope.covariance, [], [(mean, miss, error)])
+    rise = allowed = sum(map(mul, change, mean))
+    if envelope.is_settled:
+        # Snow on the ground adds light that is not the array's own, and takes it away in spring.
+        fastest = season.drift * max(1.0, YOUNG_DAYS / envelope.days, SNOW_DRIFT * frost)
+        allowed = max(min(rise, rise * (1 - frost)), -fastest, envelope.fallen - season.leeway)
+        envelope.fallen = max(0.0, envelope.fallen - allowed * (1 - frost))
+    _move(envelope, [part * (allowed / rise if rise else 0.0) for part in change])
+    envelope.covariance, envelope.days = covariance, envelope.days + days
 
 
 def note_scatter(envelope: Envelope, misfit: float, days: float) -> None:
@@ -93,17 +139,34 @@ def note_scatter(envelope: Envelope, misfit: float, days: float) -> None:
     envelope.scatter = max(0.6, envelope.scatter * (1 + share * (min(misfit, 4.0) - 1)))
 
 
-def age(envelope: Envelope, dated: bool) -> None:
+def note_misfit(envelope: Envelope, misfit: float) -> None:
+    """If clear days keep departing from the curve's shape, the plane is less sure than it seemed."""
+    envelope.misfit += 0.3 * (misfit - envelope.misfit)
+    excess = max(0.0, min(misfit, envelope.misfit) - SLOT_ERROR)
+    for n in (1, 2):
+        _loosen(envelope, n, excess)
+
+
+def age(envelope: Envelope, season: Season) -> None:
     """A day passes, and the sun moves on to where the curve has not been tried."""
-    drift = (DATED if dated else UNDATED).drift
-    for n, error in enumerate((2 * drift, drift, 2 * drift)):
-        envelope.covariance[n][n] = min(
-            envelope.covariance[n][n] + error**2, max(envelope.covariance[n][n], 0.01)
-        )
+    for n, error in enumerate((2 * season.drift, season.drift, season.drift)):
+        _loosen(envelope, n, error)
+    envelope.fallen = max(0.0, envelope.fallen - AGEING_PER_DAY)
 
 
 def reopen(envelope: Envelope, excess: float) -> None:
-    """A day was brighter than the curve can explain, so what was taken for clear sky was not."""
+    """A clear day lay further from the curve than its error allows, so the error was too small."""
     envelope.covariance[0][0] += excess**2
-    if envelope.days < 10:
-        envelope.anchor = None
+
+
+def _loosen(envelope: Envelope, n: int, error: float) -> None:
+    if sqrt(envelope.covariance[n][n]) < ASSUMED_PLANE_ERROR:
+        envelope.covariance[n][n] += error**2
+
+
+def _move(envelope: Envelope, change: Sequence[float]) -> None:
+    envelope.level += change[0]
+    # No array faces the ground.
+    east, north = envelope.east + change[1], envelope.north + change[2]
+    beyond = max(1.0, sqrt(east * east + north * north))
+    envelope.east, envelope.north = east / beyond, north / beyond

@@ -1,6 +1,6 @@
 """One moment, boiled down to what the array's current and voltage say against its label."""
 
-from math import log
+from math import exp, log
 from typing import Literal
 
 from msgspec import Struct
@@ -27,8 +27,12 @@ LEAST_LIGHT_W_M2 = 15.0
 IDLE_LIGHT_W_M2 = 600.0
 # A curve is near open circuit below this share of its current.
 IDLE_SHARE = 0.35
+# Below this duty, the mean voltage under series PWM is nearly the open-circuit one.
+IDLE_DUTY = 0.2
 # In weak light many trackers stop searching, and rest this close to the battery's voltage.
 RESTING_RATIO, RESTING_LOAD, RESTING_A = 1.18, 0.3, 1.5
+# This far above its usual peak, an array still gives all but a few percent of its current.
+AT_PEAK = 0.02
 # A charger within this share of the most that it has ever passed may be at its own limit.
 AT_LIMIT = 0.8
 
@@ -61,10 +65,24 @@ class Glimpse(Struct, array_like=True, gc=False):
     # The battery's voltage, if it is high enough to be a set point of an MPPT controller.
     battery_v: float | None = None
     air_c: float | None = None
+    # Whether the voltage is no higher than at this array's usual peak.
+    at_peak: bool = False
 
 
-def glimpse(system: System, now: Moment, air_c: float, most_w: float) -> Glimpse | None:
-    """`air_c` is for want of a thermometer. `most_w` is the most that the array has ever given."""
+class Known(Struct, frozen=True, gc=False):
+    """What a glimpse needs to know of the site."""
+
+    # The usual temperature, for want of a thermometer.
+    air_c: float
+    # The most that the array has lately given.
+    most_w: float
+    # The log ratio of its voltage when idle, if that has been learned.
+    idle_ratio: float | None
+    # The same at its peak, in no light and in full sun.
+    peak_ratios: tuple[float, float] | None
+
+
+def glimpse(system: System, now: Moment, known: Known) -> Glimpse | None:
     volts, amps = now.channels.get("array_voltage_v"), now.channels.get("array_current_a")
     if volts is None or amps is None:
         volts, amps = now.flow.on_v, now.flow.on_a
@@ -76,22 +94,22 @@ def glimpse(system: System, now: Moment, air_c: float, most_w: float) -> Glimpse
     seen = Glimpse(now.when.time, light, True, now.light.cells_w_m2, volts, amps, 0.0, "none")
     seen.air_c = now.channels.get("air_temp_c")
     if light < LEAST_LIGHT_W_M2:
-        _set_heat(seen, now, air_c, IDLE_LIGHT_W_M2)
+        _set_heat(seen, now, known, IDLE_LIGHT_W_M2)
         seen.voltage = _idle_voltage(system, seen) if _stands_open(system, now, volts) else None
         return seen if seen.voltage or now.demand.may_limit else None
     look = _tracked if system.mppt else _series if system.series else _shunt
-    look(system, now, seen, air_c, most_w)
+    look(system, now, seen, known)
     return seen if 0 < seen.light < 2500 else None
 
 
-def _set_heat(seen: Glimpse, now: Moment, air_c: float, own_w_m2: float) -> None:
+def _set_heat(seen: Glimpse, now: Moment, known: Known, own_w_m2: float) -> None:
     """A temperature taken from the array's voltage could not be used to judge that voltage."""
     if now.heat.source == "back":
         seen.cell_c, seen.thermometer = now.heat.cell_c, "back"
         return
     seen.thermometer = "air" if "air_temp_c" in now.channels else "none"
     light = own_w_m2 if seen.sensed is None else seen.sensed
-    seen.cell_c = cell_from_air(now.channels.get("air_temp_c", air_c), min(light, 1200.0))
+    seen.cell_c = cell_from_air(now.channels.get("air_temp_c", known.air_c), min(light, 1200.0))
 
 
 def _stands_open(system: System, now: Moment, volts: float) -> bool:
@@ -119,32 +137,35 @@ def _voltage(kind: Kind, measured_v: float, modelled_v: float, light: float) -> 
     )
 
 
-def _tracked(system: System, now: Moment, seen: Glimpse, air_c: float, most_w: float) -> None:
+def _tracked(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     guess = 1000 * seen.amps / system.imp_a
-    _set_heat(seen, now, air_c, guess)
+    _set_heat(seen, now, known, guess)
     peak = system.yardstick.at(guess, seen.cell_c).mpp()
     if peak.current_a <= 0:
         return
     seen.light = guess * seen.amps / peak.current_a
     battery_v, demand = now.channels.get("battery_voltage_v"), now.demand
     told = now.channels.get("controller_limiting", 0.0) > 0.5
+    on_set_point = battery_v if demand.may_limit and not _below_float(system, battery_v) else None
     if told or _is_backed_off(system, seen, peak):
-        excused = seen.volts * seen.amps > AT_LIMIT * most_w or now.stage == "trickle"
-        if not (demand.may_limit or excused) or (
-            demand.bulk and not excused and _below_float(system, battery_v)
-        ):
+        excused = seen.volts * seen.amps > AT_LIMIT * known.most_w or now.stage == "trickle"
+        if demand.bulk and not excused:
             seen.voltage = _voltage("peak", seen.volts, peak.voltage_v, seen.light)
+            seen.battery_v = on_set_point
         else:
-            _set_heat(seen, now, air_c, IDLE_LIGHT_W_M2)
+            _set_heat(seen, now, known, IDLE_LIGHT_W_M2)
             seen.voltage = _idle_voltage(system, seen)
         return
     seen.at_least = False
     weak = seen.amps < max(RESTING_LOAD * system.imp_a, RESTING_A)
     if not (weak and battery_v is not None and seen.volts < RESTING_RATIO * battery_v):
         seen.voltage = _voltage("peak", seen.volts, peak.voltage_v, seen.light)
-    at_full_current = seen.sensed is not None and seen.light > 0.9 * seen.sensed
-    if demand.may_limit and not at_full_current and not _below_float(system, battery_v):
-        seen.battery_v = battery_v
+    if seen.sensed is None or seen.light < 0.9 * seen.sensed:
+        seen.battery_v = on_set_point
+    if seen.sensed is None and seen.voltage is not None and known.peak_ratios is not None:
+        dark, bright = known.peak_ratios
+        usual = dark + (bright - dark) * seen.light / 1000
+        seen.at_peak = seen.voltage.ratio < usual + AT_PEAK
 
 
 def _below_float(system: System, battery_v: float | None) -> bool:
@@ -164,12 +185,12 @@ def _is_backed_off(system: System, seen: Glimpse, peak: Point) -> bool:
     return seen.volts > (1 + doubt) * peak.voltage_v
 
 
-def _series(system: System, now: Moment, seen: Glimpse, air_c: float, most_w: float) -> None:
+def _series(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     flow, mean_a = now.flow, seen.amps
     if flow.on_v is None or flow.on_a is None:
-        _unresolved(system, now, seen, air_c)
+        _unresolved(system, now, seen, known)
         return
-    _on_state(system, now, seen, air_c, flow.on_v, flow.on_a)
+    _on_state(system, now, seen, known, flow.on_v, flow.on_a)
     # The on current is the mean over the duty, so a sensor's offset counts against the mean.
     seen.error += 0.3 * system.noise_a / mean_a * (flow.duty != 1)
     if flow.open_v is not None and (flow.duty or 0.0) < 0.75 and seen.light < 2500:
@@ -177,29 +198,37 @@ def _series(system: System, now: Moment, seen: Glimpse, air_c: float, most_w: fl
         seen.voltage = _voltage("open", flow.open_v, modelled_v, seen.light)
 
 
-def _unresolved(system: System, now: Moment, seen: Glimpse, air_c: float) -> None:
+def _unresolved(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     """With means alone, the mean voltage lies between the battery's and the open-circuit one by
     the duty. The model's open-circuit voltage is good enough while the duty is high."""
     on_v, mean_v, mean_a = now.channels.get("battery_voltage_v"), seen.volts, seen.amps
-    _set_heat(seen, now, air_c, IDLE_LIGHT_W_M2)
+    _set_heat(seen, now, known, IDLE_LIGHT_W_M2)
     if on_v is None or mean_v <= on_v:
         return
-    open_v = system.yardstick.at(IDLE_LIGHT_W_M2, seen.cell_c).voltage(0)
-    doubt_v = open_v * (0.02 + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer])
+    light = IDLE_LIGHT_W_M2 if seen.sensed is None else max(seen.sensed, LEAST_LIGHT_W_M2)
+    modelled_v = system.yardstick.at(light, seen.cell_c).voltage(0)
+    likely_duty = 1000 * mean_a / (light * system.isc_a)
+    if likely_duty < IDLE_DUTY:
+        shown_v = on_v + (mean_v - on_v) / (1 - likely_duty)
+        seen.voltage = _voltage("idle", shown_v, modelled_v, light)
+    if known.idle_ratio is None:
+        return
+    open_v = modelled_v * exp(known.idle_ratio)
+    doubt_v = open_v * (0.015 + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer])
     if open_v - on_v < 2 * doubt_v:
         return
-    duty, longest = (1 - (mean_v - on_v) / (top - on_v) for top in (open_v, open_v + 1.5 * doubt_v))
-    if duty > 0.75 * longest > 0:
-        _on_state(system, now, seen, air_c, on_v, mean_a / duty)
-        seen.error += (longest / duty - 1) / 1.5
-    elif longest > 0.1:
-        seen.light /= longest
+    duty, longest = (1 - (mean_v - on_v) / (top - on_v) for top in (open_v, open_v + 2 * doubt_v))
+    if duty > 0.8 * longest > 0:
+        _on_state(system, now, seen, known, on_v, mean_a / duty)
+        seen.error += (longest / duty - 1) / 2
+    else:
+        seen.light /= max(longest, 2 * doubt_v / (open_v - on_v + 2 * doubt_v))
 
 
-def _shunt(system: System, now: Moment, seen: Glimpse, air_c: float, most_w: float) -> None:
+def _shunt(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     flow, duty = now.flow, now.flow.duty or 0.0
     if flow.on_v is not None and flow.on_a is not None:
-        _on_state(system, now, seen, air_c, flow.on_v, flow.on_a)
+        _on_state(system, now, seen, known, flow.on_v, flow.on_a)
         if not flow.on_measured:
             seen.pinned, seen.error = duty, duty * seen.error
         elif flow.short_a is not None and flow.short_a > 0 and duty < 0.7 and seen.light < 2500:
@@ -208,15 +237,15 @@ def _shunt(system: System, now: Moment, seen: Glimpse, air_c: float, most_w: flo
             seen.light, seen.pinned, seen.error = by_short, 0.0, 0.0
             seen.voltage = Voltage("knee", bend, by_short)
     else:
-        _set_heat(seen, now, air_c, seen.light)
+        _set_heat(seen, now, known, seen.light)
         seen.light = irradiance(system.yardstick, 0.0, seen.amps, seen.cell_c)
         seen.at_least = flow.short_a is None
 
 
 def _on_state(
-    system: System, now: Moment, seen: Glimpse, air_c: float, volts: float, amps: float
+    system: System, now: Moment, seen: Glimpse, known: Known, volts: float, amps: float
 ) -> None:
-    _set_heat(seen, now, air_c, 1000 * amps / system.isc_a)
+    _set_heat(seen, now, known, 1000 * amps / system.isc_a)
     found = estimate(system.yardstick, volts, amps, seen.cell_c)
     if found is None:
         return

@@ -12,8 +12,12 @@ from sunwarden.analysis.array import kalman
 FREEDOM = 4.0
 # A level is settled after this many days' worth of observations.
 SETTLED_DAYS = 3.0
+# Until this many, it may move faster than the seasons do.
+YOUNG_DAYS = 8.0
 # The site's scatter is a mean over about this many days, and no smaller than this.
 SCATTER_DAYS, LEAST_SCATTER = 20.0, 0.5
+# Points this far off, as a mean squared standard error, teach nothing of a healthy level.
+WILD = 30.0
 AGEING_PER_DAY = 0.007 / 365
 
 
@@ -80,7 +84,11 @@ class Comparison:
         """Take the points in as healthy. They stand for `days` of observation, at most one."""
         line, nature, count = self.line, self.nature, len(self.points)
         misfit, _ = self._misfit([(0.0, 0.0)] * count)
-        oddness = max(1.0, (FREEDOM + misfit) / (FREEDOM + count)) ** 2
+        if misfit > WILD * count:
+            return
+        # Faults only take away, so only a low day is suspect.
+        low = sum(residual for _, residual, _ in self._rows) < 0
+        oddness = max(1.0, (FREEDOM + misfit) / (FREEDOM + count)) ** (2 if low else 0.5)
         line.covariance[0][0] += days * nature.drift**2
         line.covariance[1][1] += days * (0.05 * nature.daily_errors[1]) ** 2
         shared = [line.scatter * oddness * error**2 / days for error in nature.daily_errors]
@@ -120,6 +128,6 @@ def follow(
         return level + rise, level + rise if total_days >= SETTLED_DAYS else None
     anchor = max(anchor - AGEING_PER_DAY * days, min(level, 0.0))
     # A young level may still be wrong by more than the seasons move it.
-    fastest = days * nature.drift * max(1.0, 30 / total_days)
+    fastest = days * nature.drift * max(1.0, YOUNG_DAYS / total_days)
     lowest, highest = min(anchor, 0.0) - nature.leeway, max(anchor, 0.0) + nature.leeway
     return max(lowest, level - fastest, min(level + rise, highest)), anchor

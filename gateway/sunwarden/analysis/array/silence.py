@@ -18,6 +18,10 @@ HIGH_SUN = 0.25
 # How long nothing must come: in measured light; the same if it has only been slow to start, as
 # inverters often are; and by the sun's position alone.
 PROOF_S, LATE_START_S, BY_THE_SUN_S = 1800.0, 6600.0, 3 * HOUR_S
+# A longer gap is no night that a logger left out, and the array may have worked in it.
+LONGEST_NIGHT_S = 20 * HOUR_S
+# From this chance of frost, snow is worth ruling out first.
+SNOWY = 0.2
 # Above this, an array with no battery in its configuration is taken to feed a grid inverter.
 CHARGER_LIMIT_V = 250.0
 
@@ -32,6 +36,7 @@ class Silence(Struct, array_like=True):
     abrupt: bool = False
     # Whether it has stood at the open-circuit voltage of an array in good light.
     stood_open: bool = False
+    watched_age_s: float = 0.0
 
 
 def watch(
@@ -52,7 +57,13 @@ def watch(
     flowing = amps > system.noise_a + 0.04 * system.isc_a * (300 if light is None else light) / 1000
     resting = not flowing and _is_resting(system, now)
     full = resting and system.battery is not None and "battery_voltage_v" in now.channels
-    if flowing or full or (light is None and amps > 2 * system.noise_a):
+    unwatched_s, silence.watched_age_s = now.when.age_s - silence.watched_age_s, now.when.age_s
+    if (
+        unwatched_s > LONGEST_NIGHT_S
+        or flowing
+        or full
+        or (light is None and amps > 2 * system.noise_a)
+    ):
         silence.since_age_s, silence.seconds, silence.sunny_s = now.when.age_s, 0.0, 0.0
         silence.abrupt, silence.stood_open = amps > 0.08 * system.isc_a, False
         working = flowing and amps > 0.02 * system.isc_a
@@ -66,7 +77,7 @@ def watch(
         silence.sunny_s += span_s
     silence.stood_open |= volts > 0.9 * system.voc_v
     silent_s = now.when.age_s - silence.since_age_s
-    snowy = frost > 0.5 and not silence.abrupt and not silence.stood_open
+    snowy = frost > SNOWY and not silence.abrupt and not silence.stood_open
     # The darkest sky drives some current, and the fullest battery needs some each morning.
     if silent_s > DAY_S and (
         silence.sunny_s > 3 * HOUR_S or (now.sky is None and silence.seconds > DAY_S)

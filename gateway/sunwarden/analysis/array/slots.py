@@ -57,14 +57,13 @@ def summarise(glimpses: Sequence[Glimpse], hours: float) -> Slot:
 
 
 def _doubt_set_point(glimpses: Sequence[Glimpse]) -> list[Glimpse]:
-    """An array that has lost voltage can be held back without looking it. The battery tells."""
-    highest_v = max(seen.battery_v or 0.0 for seen in glimpses)
-    return [
-        replace(seen, at_least=True, voltage=None)
-        if seen.battery_v is not None and seen.battery_v >= (1 - OFF_SET_POINT) * highest_v
-        else seen
-        for seen in glimpses
-    ]
+    """A tracker may be holding the battery at a set point, unless that voltage is soon passed."""
+    doubted, later_v = [], 0.0
+    for seen in reversed(glimpses):
+        held = seen.battery_v is not None and seen.battery_v >= (1 - OFF_SET_POINT) * later_v
+        doubted.append(replace(seen, at_least=not seen.at_peak, voltage=None) if held else seen)
+        later_v = max(later_v, seen.battery_v or 0.0)
+    return doubted[::-1]
 
 
 def _is_calm(glimpses: Sequence[Glimpse]) -> bool | None:

@@ -2,11 +2,13 @@
 
 from math import exp, floor, log10
 
-from sunwarden.analysis.array import by_sensor, climate, slots
+from sunwarden.analysis.array import by_sensor, by_voltage, climate
 from sunwarden.analysis.array.assessment import Assessment, Health, health
 from sunwarden.analysis.array.envelope import SHOWN_DAYS, clear_at
-from sunwarden.analysis.array.glimpse import Glimpse, glimpse
+from sunwarden.analysis.array.glimpse import IDLE_LIGHT_W_M2, Glimpse, Known, glimpse
+from sunwarden.analysis.array.line import Line
 from sunwarden.analysis.array.memory import Gathering, Learned, Today
+from sunwarden.analysis.array.slots import SLOT_S, Slot, summarise
 from sunwarden.analysis.array.weighing import INDEPENDENT_H, Scales
 from sunwarden.analysis.measure.light import ASSUMED_AIR_C
 from sunwarden.analysis.measure.moment import Moment, Sky
@@ -19,6 +21,8 @@ from sunwarden.pv.temperature import cell_from_air
 SOONEST_H, SURPRISE = 0.95, 0.1
 # The most power seen is forgotten over this time.
 FORGETS_S = 120 * DAY_S
+# With a wider error than this, as after dull days, a figure for health would only mislead.
+VAGUEST_HEALTH = 0.2
 # No day has more slots than this, unless its clock is broken.
 MOST_SLOTS = 50
 
@@ -48,29 +52,27 @@ class ArrayWatch:
         gathering.most_w = round(
             max(now.flow.power_w or 0.0, gathering.most_w * (1 - span_s / FORGETS_S)), 4
         )
-        seen = glimpse(self.system, now, self._air_c(time), gathering.most_w)
-        return self.take(seen, time, now.when.age_s, span_s)
-
-    def take(
-        self, seen: Glimpse | None, time: float, age_s: float, span_s: float
-    ) -> Assessment | None:
-        gathering = self.gathering
-        if gathering.glimpses and time - gathering.glimpses[0].time >= slots.SLOT_S:
+        seen = glimpse(self.system, now, Known(self._air_c(time), gathering.most_w, *self._ratios))
+        age_s = now.when.age_s
+        if gathering.glimpses and time - gathering.glimpses[0].time >= SLOT_S:
             self._close_slot()
         if seen is not None and self.sundial.dial.daylight is not None:
             gathering.glimpses.append(_rounded(seen))
             gathering.hours += span_s / HOUR_S
-        if gathering.hours * HOUR_S + 0.5 * span_s < slots.SLOT_S:
+        if gathering.hours * HOUR_S + 0.5 * span_s < SLOT_S:
             return None
         self._close_slot()
-        return self._weigh([], time, age_s) if self._is_due() else None
+        if not self._is_due():
+            return None
+        today = self.today
+        fresh, today.weighed = today.slots[today.weighed :], len(today.slots)
+        return self._weigh(fresh, [], time, age_s)
 
     def end_day(self, time: float, age_s: float) -> Assessment | None:
         self._close_slot()
-        found = self._weigh(self.today.slots, time, age_s) if self.today.slots else None
+        day, weighed = self.today.slots, self.today.weighed
         self.today.slots, self.today.weighed = [], 0
-        self._refresh()
-        return found
+        return self._weigh(day[weighed:], day, time, age_s)
 
     def health(self, age_s: float) -> Health | None:
         """`None` until a healthy level has been learned, and while the array shows nothing."""
@@ -79,6 +81,8 @@ class ArrayWatch:
         if days < SHOWN_DAYS or age_s - (learned.shown_age_s or 0.0) > 1.5 * DAY_S:
             return None
         share, error = health(self.system, scales.belief, scales.level_error)
+        if error > VAGUEST_HEALTH:
+            return None
         return Health(share * (1 - learned.shade.lost_share("new")), error)
 
     def clear_day_w(self, sky: Sky | None, time: float) -> float | None:
@@ -102,7 +106,7 @@ class ArrayWatch:
         if not system.mppt:
             return _to_three_figures(system.charging_v * curve.current(system.charging_v))
         line = self.learned.voltages.get("peak/none")
-        gain = exp(line.offset + line.slope * (light / 1000 - 0.4)) if line else 1.0
+        gain = exp(by_voltage.ratio_at(line, light)) if line else 1.0
         return _to_three_figures(curve.mpp().power_w * gain)
 
     def _air_c(self, time: float) -> float:
@@ -115,9 +119,10 @@ class ArrayWatch:
 
     def _close_slot(self) -> None:
         gathering = self.gathering
-        if gathering.glimpses and len(self.today.slots) < MOST_SLOTS:
-            self.today.slots.append(slots.summarise(gathering.glimpses, gathering.hours))
+        glimpses, hours = gathering.glimpses, gathering.hours
         gathering.glimpses, gathering.hours = [], 0.0
+        if glimpses and len(self.today.slots) < MOST_SLOTS:
+            self.today.slots.append(summarise(glimpses, hours))
 
     def _is_due(self) -> bool:
         """Without a light sensor, only a whole day can be told from its weather."""
@@ -130,17 +135,26 @@ class ArrayWatch:
         points = (by_sensor.point(self.scales.view(slot)) for slot in fresh[-1:])
         return any(p and self.scales.sensor.residual(p) < -SURPRISE - 2 * p.error for p in points)
 
-    def _weigh(self, day: list[slots.Slot], time: float, age_s: float) -> Assessment | None:
-        today = self.today
-        fresh, today.weighed = today.slots[today.weighed :], len(today.slots)
-        found = self.scales.weigh(fresh, day, age_s, self.usual_air_c(time))
+    def _weigh(
+        self, fresh: list[Slot], day: list[Slot], time: float, age_s: float
+    ) -> Assessment | None:
+        found = self.scales.weigh(fresh, day, time, age_s, self.usual_air_c(time))
         self._refresh()
         return found
+
+    def _best_line(self, kind: str) -> Line | None:
+        lines = [line for name, line in self.learned.voltages.items() if name.startswith(kind)]
+        return max((line for line in lines if line.days >= 1), key=lambda x: x.days, default=None)
 
     def _refresh(self) -> None:
         """Work out again what rests on the belief and the healthy levels."""
         self._sky = self._clear_day_w = self._air = None
         self._share = self.strength = 1.0
+        idle, peak = map(self._best_line, ("idle", "peak"))
+        self._ratios = (
+            idle and by_voltage.ratio_at(idle, IDLE_LIGHT_W_M2),
+            peak and (by_voltage.ratio_at(peak, 0.0), by_voltage.ratio_at(peak, 1000.0)),
+        )
         if self.learned.odds.rarities and self.learned.sensed:
             self._share = health(self.system, self.scales.belief, 0.0).share
             # The share of its label that the array gives, by a light sensor.

@@ -2,10 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import exp, sqrt
+from math import exp, log, sqrt
 from statistics import median
 
-from sunwarden.analysis.array import by_sensor, by_sky, climate, envelope, hypotheses
+from sunwarden.analysis.array import (
+    by_sensor,
+    by_sky,
+    by_voltage,
+    clear_days,
+    climate,
+    envelope,
+    hypotheses,
+)
 from sunwarden.analysis.array.assessment import STEADY, Assessment, assess, note_sightings
 from sunwarden.analysis.array.belief import Belief
 from sunwarden.analysis.array.by_sensor import SensorEvidence
@@ -18,7 +26,7 @@ from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.array.slots import Slot
 from sunwarden.analysis.array.view import View, view
 from sunwarden.analysis.measure.sundial import Sundial
-from sunwarden.analysis.reading import DAY_S
+from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.system import System
 
 # So many hours of slots make one observation that is independent of the next.
@@ -46,15 +54,22 @@ class Scales:
 
     @property
     def level_error(self) -> float:
-        if self.learned.sensed:
-            return self.sensor.error
-        return sqrt(self.envelope.covariance[0][0])
+        return self.sensor.error if self.learned.sensed else self.envelope.error
+
+    @property
+    def _season(self) -> envelope.Season:
+        return envelope.DATED if self.sundial.is_dated else envelope.UNDATED
 
     def view(self, slot: Slot) -> View:
         return view(slot, self.sundial, self.envelope)
 
     def weigh(
-        self, fresh: Sequence[Slot], day: Sequence[Slot], age_s: float, usual_air_c: float | None
+        self,
+        fresh: Sequence[Slot],
+        day: Sequence[Slot],
+        time: float,
+        age_s: float,
+        usual_air_c: float | None,
     ) -> Assessment | None:
         """`fresh` slots have not been weighed before. `day` is all of a day that has just ended,
         which is what the sky can be judged by. `None` if they tell nothing."""
@@ -66,12 +81,18 @@ class Scales:
         open_views, open_day = self._unshaded(views), self._unshaded(day_views)
         sensor = SensorEvidence(self.system, self.sensor, open_views)
         voltage = VoltageEvidence(self.system, learned.voltages, open_views)
-        sky = SkyEvidence(self.system, self.envelope, open_day) if len(open_day) >= 3 else None
+        sky = (
+            SkyEvidence(self.system, self.envelope, open_day, exp(self.sensor.offset))
+            if len(open_day) >= 3
+            else None
+        )
         self._map_by_sensor(views, age_s)
         if not (sensor.views or voltage.comparisons or sky):
             return None
 
         slots = day or fresh
+        if sky is not None:
+            self.envelope.error = round(sky.level_error, 4)
         hours = sum(
             view.slot.hours for view in open_views if view.slot.compared or view.slot.voltage
         )
@@ -81,22 +102,29 @@ class Scales:
         days = min(max(elapsed_days, max(hours, sky_h) / DAY_H), LONGEST_GAP_DAYS)
         learned.weighed_age_s = round(age_s)
         belief.advance(days, learned.frost, self.level_error)
-        before = assess(belief, learned)
-        self._observe(sensor, voltage, sky, min(1.0, hours / INDEPENDENT_H))
-        after = assess(belief, learned)
+        before = assess(belief, learned, self.level_error)
+        self._observe(sensor, voltage, sky, min(1.0, sqrt(hours / INDEPENDENT_H)))
+        after = assess(belief, learned, self.level_error)
+        first = fresh[0] if fresh and learned.sensed else slots[0]
+        begun_age_s = age_s - (time - first.time) - first.hours * HOUR_S / 2
         gains = {key: after.odds(key) / before.odds(key) for key in before.lingering}
-        note_sightings(learned.sightings, gains, after, age_s, min(DAY_H, max(hours, sky_h)))
+        note_sightings(
+            learned.sightings, gains, after, begun_age_s, age_s, min(DAY_H, max(hours, sky_h))
+        )
 
         if sum(slot.hours for slot in slots if not slot.top.at_least or slot.compared) >= 1:
             learned.shown_age_s = round(age_s)
         if sky is not None and not learned.sensed:
             self._map_by_sky(day_views, age_s, after)
-        if after.lingering.get(STEADY, 0.0) < DOUBT:
-            self._learn(
-                sensor, voltage, sky, after, min(1.0, hours / DAY_H * (1 if learned.sensed else 3))
-            )
+        self._learn(
+            sensor,
+            voltage,
+            sky,
+            after,
+            min(1.0, hours / (DAY_H if learned.sensed else INDEPENDENT_H)),
+        )
         if day:
-            envelope.age(self.envelope, self.sundial.is_dated)
+            envelope.age(self.envelope, self._season)
             learned.shade.forget_unseen()
         return after
 
@@ -145,9 +173,15 @@ class Scales:
         after: Assessment,
         days: float,
     ) -> None:
-        if sky is not None:
-            sky.learn(self.sundial.is_dated)
-        if days > 0 and after.lingering.get("shading", 0.0) < DOUBT:
+        """Dust is no reason to stop: it may be the season's haze, which the levels must follow."""
+        shaded = after.lingering.get("shading", 0.0)
+        doubt = sum(s.chance for s in after.suspects if not s.hypothesis.gradual) - shaded
+        faulty = doubt > DOUBT or after.serious.get(STEADY, 0.0) > 1 - DOUBT
+        misshapen = sum(s.chance for s in after.suspects if s.variant.effect.is_electrical)
+        if sky is not None and misshapen < DOUBT:
+            level = None if faulty else self._steady_level()
+            clear_days.learn(sky, level, self._season, self.learned.frost)
+        if days > 0 and not faulty and shaded < DOUBT:
             for comparison in (*[sensor.comparison] * bool(sensor.views), *voltage.comparisons):
                 comparison.learn(days)
 
@@ -164,7 +198,7 @@ class Scales:
             )
 
     def _lit_by_voltage(self, seen: View) -> bool | None:
-        """With the battery full, a tracker shows only its voltage, which deep shade lowers by 5%."""
+        """With the battery full, a tracker shows only its voltage, which shade lowers."""
         glimpse = seen.slot.voltage
         line = self.learned.voltages.get("idle/back/lit")
         if (
@@ -174,16 +208,12 @@ class Scales:
             or glimpse.thermometer != "back"
         ):
             return None
-        from sunwarden.analysis.array.by_voltage import point
-
         return (
             glimpse.voltage.kind == "idle"
-            and line.residual(point(glimpse, glimpse.voltage)) > -0.015
+            and line.residual(by_voltage.point(glimpse, glimpse.voltage)) > -0.015
         ) or None
 
     def _map_by_sky(self, views: Sequence[View], age_s: float, after: Assessment) -> None:
-        from math import log
-
         level = self._steady_level()
         depths = [log(v.slot.top.light / v.clear.light_w_m2) - level for v in views if v.clear]
         sunny = sum(depth > LIT_BY_SKY for depth in depths) >= len(depths) / 4

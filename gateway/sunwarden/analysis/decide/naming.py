@@ -30,9 +30,9 @@ SURE, OVER = 0.97, 0.1
 WELL_AHEAD, POSSIBLE = 0.85, 0.05
 # A loss must show for this long, and have cost as much as this many hours of the whole array.
 LEAST_HOURS, LEAST_COST_H = 2.9, 1.5
-# Diodes, joints and fuses do not mend themselves, and dips of a day or two do. So these names
+# Diodes, joints and fuses do not mend themselves, and dips of a day or two do. So their names
 # wait for a third day.
-HARDWARE, HARDWARE_S = ("string_open", "modules_shorted", "high_resistance"), 49 * HOUR_S
+THIRD_DAY_S = 49 * HOUR_S
 # Shares of the array's energy: a loss that is critical, and one that is if the battery suffers.
 CRIPPLING, STARVING = 0.65, 0.25
 # A joint that drops this share of the rated voltage is hot enough to burn.
@@ -80,9 +80,10 @@ class Naming:
             return VAGUE
         known = code in self.faults.active
         lasting = (
-            run.last_age_s == round(now.age_s) and run.last_age_s - run.first_age_s >= HARDWARE_S
+            run.last_age_s == round(now.age_s) and run.last_age_s - run.first_age_s >= THIRD_DAY_S
         )
-        return code if known or lasting or code not in HARDWARE else VAGUE
+        waits = next(s.hypothesis.waits for s in found.suspects if s.hypothesis.code == code)
+        return code if known or lasting or not waits else VAGUE
 
     def _named(self, code: str, suspects: list[Suspect], usual_wh: float | None) -> Finding:
         leader = next(s.hypothesis for s in suspects if s.hypothesis.code == code)
@@ -117,7 +118,7 @@ class Naming:
         if first.is_snow:
             return replace(told, advice=SNOW_ADVICE, severity=self._severity(min(loss, CRIPPLING)))
         if first.code != VAGUE:
-            advice = f"Ask the household to look for anything on the modules. Then: {ADVICE[first.code][1]}"
+            advice = f"First ask if anything lies on the modules. {ADVICE[first.code][1]}"
             told = replace(told, advice=advice)
         return replace(told, severity=self._severity(loss))
 

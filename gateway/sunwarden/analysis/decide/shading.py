@@ -25,7 +25,8 @@ def proved(found: Assessment, learned: Learned) -> tuple[float, float] | None:
     run = learned.sightings.get("shading")
     if run is None or run.last_age_s - run.first_age_s < COMES_BACK_S:
         return None
-    if found.serious.get("shading", 0.0) < SURE:
+    settled = learned.envelope is not None and learned.envelope.is_settled
+    if found.serious.get("shading", 0.0) < SURE or not (settled or learned.sensed):
         return None
     return next(s.variant.effect.shadow for s in found.suspects if s.variant.effect.shadow)
 

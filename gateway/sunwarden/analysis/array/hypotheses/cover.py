@@ -20,8 +20,8 @@ def hypotheses(system: System) -> list[Hypothesis]:
     ]
     # Part of a module covered: its bypass diodes conduct, and the voltage wanders with the light.
     patchy = [
-        Variant(Effect(light, cells=-0.25, light_blur=0.1 - 0.3 * light, voltage_blur=0.15), 0.25)
-        for light in (0.0, -0.5, -1.2)
+        Variant(Effect(light, cells=-0.25, light_blur=0.04 - 0.3 * light, voltage_blur=0.15), 0.25)
+        for light in (-0.1, -0.5, -1.2)
     ]
     return [
         Hypothesis("cover", "low_output", CAUSE, slight + deep, describe, 0.5, 30),

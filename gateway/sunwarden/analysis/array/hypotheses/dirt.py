@@ -29,6 +29,7 @@ def hypotheses(system: System) -> list[Hypothesis]:
             30,
             creep=creep,
             snow_imitates=False,
+            gradual=rate <= USUAL_RATE,
         )
 
     # A light sensor beside the array can be as dirty as it is, and then only the sky can tell.

@@ -45,4 +45,8 @@ class Hypothesis:
     # Whether the variants differ only by how wrong the healthy level may be.
     exact: bool = False
     snow_imitates: bool = True
+    # Whether dips of a day or two look the same, so that its name must wait for a third day.
+    waits: bool = True
     is_snow: bool = False
+    # Whether it is as slow as the seasons, so that the healthy levels go on learning beside it.
+    gradual: bool = False

@@ -11,7 +11,7 @@ def hypotheses(system: System) -> list[Hypothesis]:
     if not system.mppt:
         return []
 
-    def holding(name: str, shares: tuple[float, ...], snow_imitates: bool) -> Hypothesis:
+    def holding(name: str, shares: tuple[float, ...], ambiguous: bool) -> Hypothesis:
         # It does not follow the peak, so its distance from the peak changes with light and heat.
         effects = [Effect(tracker=x, voltage_blur=0.02 + 0.05 * abs(x)) for x in shares]
         variants = [Variant(effect, lost_share(system, effect)) for effect in effects]
@@ -24,13 +24,14 @@ def hypotheses(system: System) -> list[Hypothesis]:
             describe,
             0.04,
             20,
-            snow_imitates=snow_imitates,
+            snow_imitates=ambiguous,
+            waits=ambiguous,
         )
 
     return [
-        holding("tracker high", (0.1, 0.13, 0.16), snow_imitates=False),
-        holding("tracker low", (-0.2, -0.3, -0.42, -0.56, -0.72), snow_imitates=True),
-        holding("tracker far low", (-0.92, -1.15, -1.4), snow_imitates=False),
+        holding("tracker high", (0.1, 0.13, 0.16), ambiguous=False),
+        holding("tracker low", (-0.2, -0.3, -0.42, -0.56, -0.72), ambiguous=True),
+        holding("tracker far low", (-0.92, -1.15, -1.4), ambiguous=False),
     ]
 
 
