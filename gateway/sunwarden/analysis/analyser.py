@@ -110,7 +110,7 @@ class Analyser:
         channels = {k: v for k, v in raw.items() if k not in doubted} if doubted else raw
         sky = self._sundial.sky_at(time)
         now = self.moment = measure(system, self._meter, when, channels, sky, self.array.strength)
-        clear_day_w = self.array.clear_day_w(sky, time)
+        clear_day_w = self.array.clear_day.power_w(sky, time)
 
         ended = self._days.turn(when, reading.step_s, ARRAY_CODES.isdisjoint(faults.codes))
         if ended:

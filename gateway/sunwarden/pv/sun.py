@@ -88,7 +88,7 @@ def _towards(
     )
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=8)
 def _orbit(ten_minutes: int) -> tuple[float, float, float, float]:
     days = (ten_minutes + 0.5) / 144 - 10957.5
     mean_longitude = 280.460 + 0.9856474 * days

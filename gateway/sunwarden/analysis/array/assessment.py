@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import compress
 from math import exp, hypot
+from operator import not_
 from typing import NamedTuple
 
-from sunwarden.analysis.array.belief import Belief, Suspect
+from sunwarden.analysis.array.belief import NEGLIGIBLE, Belief, Suspect
 from sunwarden.analysis.array.effect import Effect, lost_share
 from sunwarden.analysis.array.memory import Learned, Sightings
 from sunwarden.analysis.system import System
@@ -22,6 +24,8 @@ TELLING = exp(1.0)
 # The belief is slow to accuse, since a trip has a price. An error bar need not be: for that, a
 # fault is taken to be this much likelier.
 UNGUARDED = 30.0
+# The belief knows a loss no better than the sizes that it tries.
+RUNG = 0.02
 # Nine days in ten lie within this many standard errors.
 NINE_IN_TEN = 1.645
 
@@ -47,26 +51,27 @@ def assess(belief: Belief, learned: Learned, level_error: float) -> Assessment:
     serious: dict[str, float] = defaultdict(float)
     lingering: dict[str, float] = defaultdict(float)
     suspects, well = [], belief.sound
-    for suspect in belief.suspects():
-        hypothesis, variant, chance = suspect
+    for hypothesis, chances in belief.ladders():
         sharp = learned.sensed if hypothesis.sensor == "light" else learned.thermometer
         least = hypothesis.least[0 if sharp else 1]
         if hypothesis.sensor == "light":
             least = max(least, ERRORS_TO_A_STEP * level_error)
-        gravity = variant.size / least
-        if gravity < LINGERING:
-            well += chance
-            continue
-        suspects.append(suspect)
-        for key in ("shading",) if variant.effect.shadow else (hypothesis.code, STEADY):
+        grave = sum(compress(chances, map(least.__le__, hypothesis.sizes)))
+        lingers = [*map((LINGERING * least).__le__, hypothesis.sizes)]
+        chance = sum(compress(chances, lingers))
+        well += sum(compress(chances, map(not_, lingers)))
+        for key in ("shading",) if hypothesis.code == "shading" else (hypothesis.code, STEADY):
             lingering[key] += chance
-            serious[key] += chance * (gravity >= 1)
+            serious[key] += grave
+        if chance > NEGLIGIBLE:
+            rungs = compress(zip(hypothesis.variants, chances, strict=True), lingers)
+            suspects += [Suspect(hypothesis, *rung) for rung in rungs if rung[1] > NEGLIGIBLE]
     suspects.sort(key=lambda suspect: -suspect.chance)
     return Assessment(dict(serious), dict(lingering), suspects, well)
 
 
 def note_sightings(
-    sightings: dict[str, Sightings],
+    learned: Learned,
     gains: dict[str, float],
     after: Assessment,
     begun_age_s: float,
@@ -74,10 +79,16 @@ def note_sightings(
     hours: float,
 ) -> None:
     """`gains` are the factors by which an observation moved the odds of each fault."""
+    sightings, settled = (
+        learned.sightings,
+        learned.envelope is not None and learned.envelope.is_settled,
+    )
     for key, gain in gains.items():
         run = sightings.get(key)
         if gain > TELLING and run is None:
-            sightings[key] = Sightings(round(begun_age_s), round(age_s), round(age_s), hours)
+            sightings[key] = Sightings(
+                round(begun_age_s), round(age_s), round(age_s), hours, settled
+            )
         elif gain > TELLING and run is not None:
             run.last_age_s, run.hours = round(age_s), round(run.hours + hours, 2)
         elif gain < 1 / TELLING and after.lingering.get(key, 0.0) < 0.3:
@@ -113,7 +124,7 @@ def health(system: System, belief: Belief, level_error: float) -> Health:
     loss = _quantile(losses, 0.5)
     unguarded = [(x, chance * (UNGUARDED if x > loss + 0.1 else 1.0)) for x, chance in losses]
     spread = max(abs(_quantile(unguarded, share) - loss) for share in (0.05, 0.95))
-    return Health(1 - loss, hypot(spread, NINE_IN_TEN * level_error * (1 - loss)))
+    return Health(1 - loss, hypot(spread, RUNG, NINE_IN_TEN * level_error * (1 - loss)))
 
 
 def _quantile(weighted: list[tuple[float, float]], share: float) -> float:

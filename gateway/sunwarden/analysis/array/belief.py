@@ -4,8 +4,9 @@ The array is sound, or on one rung of one hypothesis, and the weather is in a fa
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from math import exp, log
-from operator import mul
+from operator import add, mul, sub
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -21,6 +22,9 @@ TURNS_DULL, TURNS_FAIR = 0.08, 0.18
 JUMPS = 0.02
 # Chances are stored as hundredths of their negative log, up to this.
 RAREST = 3000
+NEGLIGIBLE = 1e-4
+# Below this chance of frost, snow is left out.
+LEAST_FROST = 0.01
 _SOUND = "sound"
 
 
@@ -46,16 +50,19 @@ class Belief:
         self._places[_SOUND] = [0]
         self._recall()
 
-    def suspects(self) -> Iterator[Suspect]:
-        """Every variant that is not out of the question."""
+    def ladders(self) -> Iterator[tuple[Hypothesis, list[float]]]:
+        """The chance of each rung, for the hypotheses that are not out of the question."""
         for hypothesis in self.hypotheses:
-            chances, count = self._chances[hypothesis.name], len(hypothesis.variants)
-            if sum(chances) > 1e-6:
-                for variant, a, b in zip(
-                    hypothesis.variants, chances, chances[count:], strict=False
-                ):
-                    if a + b > 1e-7:
-                        yield Suspect(hypothesis, variant, a + b)
+            if rungs := self._chances.get(hypothesis.name):
+                yield hypothesis, [*map(add, rungs, rungs[len(rungs) // 2 :])]
+
+    def suspects(self) -> Iterator[Suspect]:
+        """The variants that are likely enough to matter."""
+        for hypothesis, chances in self.ladders():
+            if max(chances) > NEGLIGIBLE:
+                for variant, chance in zip(hypothesis.variants, chances, strict=True):
+                    if chance > NEGLIGIBLE:
+                        yield Suspect(hypothesis, variant, chance)
 
     @property
     def sound(self) -> float:
@@ -74,8 +81,10 @@ class Belief:
             rate, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
             if hypothesis.is_snow:
                 rate, ends = rate * frost, ends + (1 - frost) ** 2 / snow.MELTS_IN_DAYS
-            count, rungs = len(hypothesis.variants), chances[hypothesis.name]
-            if rate < 1e-7 and sum(rungs) < 1e-9:
+            count = len(hypothesis.variants)
+            rungs = chances.get(hypothesis.name) or [0.0] * 2 * count
+            if hypothesis.is_snow and frost < LEAST_FROST and sum(rungs) < NEGLIGIBLE:
+                chances.pop(hypothesis.name, None)
                 continue
             begins, stays = _within(rate, days), 1 - _within(ends, days)
             begun += begins
@@ -97,9 +106,10 @@ class Belief:
 
     def observe(self, fair: list[float], dull: list[float]) -> None:
         """Weigh in how likely an observation is under each of `effects`, in each kind of spell."""
-        for name, places in self._places.items():
+        for name, rungs in self._chances.items():
+            places = self._places[name]
             likely = [*map(fair.__getitem__, places), *map(dull.__getitem__, places)]
-            self._chances[name] = [*map(mul, self._chances[name], likely)]
+            self._chances[name] = [*map(mul, rungs, likely)]
         self._remember()
 
     def assume(self, holds: Callable[[Hypothesis, Effect], bool], chance: float) -> None:
@@ -115,10 +125,9 @@ class Belief:
         """What was suspected under this code is now explained, and the array is otherwise sound."""
         for hypothesis in self.hypotheses:
             if hypothesis.code == code:
-                rungs, half = self._chances[hypothesis.name], len(hypothesis.variants)
+                rungs, half = self._chances.pop(hypothesis.name, []), len(hypothesis.variants)
                 self._chances[_SOUND][0] += sum(rungs[:half])
                 self._chances[_SOUND][1] += sum(rungs[half:])
-                self._chances[hypothesis.name] = [0.0] * len(rungs)
         self._remember()
 
     def _remember(self) -> None:
@@ -127,7 +136,7 @@ class Belief:
         self.odds.rarities = {
             name: [round(-100 * log(x / total)) if x > least else RAREST for x in rungs]
             for name, rungs in self._chances.items()
-            if max(rungs) > least
+            if max(rungs) > least or name == _SOUND
         }
         self._recall()
 
@@ -136,9 +145,10 @@ class Belief:
         stored = self.odds.rarities or {_SOUND: [36, 120]}
         self._chances: dict[str, list[float]] = {}
         for name, places in self._places.items():
-            rungs, size = [exp(-x / 100) for x in stored.get(name, ())], 2 * len(places)
-            # Another release may have had another ladder.
-            self._chances[name] = rungs if len(rungs) == size else [sum(rungs) / size] * size
+            if name in stored:
+                rungs, size = [exp(-0.01 * x) for x in stored[name]], 2 * len(places)
+                # Another release may have had another ladder.
+                self._chances[name] = rungs if len(rungs) == size else [sum(rungs) / size] * size
 
 
 def _within(rate: float, days: float) -> float:
@@ -147,31 +157,24 @@ def _within(rate: float, days: float) -> float:
 
 def _entry(hypothesis: Hypothesis, level_error: float) -> list[float]:
     """The chance of each rung, for a fault that has just begun."""
-    if hypothesis.exact:
-        # Dust comes on top, and only ever takes light.
-        error = max(level_error, 0.015)
-        weights = [exp(-0.5 * ((v.effect.light + 0.005) / error) ** 2) for v in hypothesis.variants]
-    else:
-        weights = [variant.weight for variant in hypothesis.variants]
+    if not hypothesis.exact:
+        return hypothesis.shares
+    # Dust comes on top, and only ever takes light.
+    error = max(level_error, 0.015)
+    weights = [exp(-0.5 * ((v.effect.light + 0.005) / error) ** 2) for v in hypothesis.variants]
     total = sum(weights)
     return [weight / total for weight in weights]
 
 
 def _creep(ladder: list[float], rates: tuple[float, float], days: float) -> list[float]:
     steps = 1 + int(1.5 * sum(rates) * days)
-    on, back = (rate * days / steps for rate in rates)
+    on, back = rates[0] * days / steps, rates[1] * days / steps
     for _ in range(steps):
-        below, above = (
-            [back * ladder[0], *(on * x for x in ladder[:-1])],
-            [*(back * x for x in ladder[1:]), on * ladder[-1]],
-        )
-        ladder = [(1 - on - back) * x + a + b for x, a, b in zip(ladder, below, above, strict=True)]
+        flows = [0.0, *(on * a - back * b for a, b in pairwise(ladder)), 0.0]
+        ladder = [*map(add, ladder, map(sub, flows, flows[1:]))]
     return ladder
 
 
 def _turn(fair: list[float], dull: list[float], to_dull: float, to_fair: float) -> list[float]:
     flows = [to_dull * a - to_fair * b for a, b in zip(fair, dull, strict=True)]
-    return [
-        *(a - x for a, x in zip(fair, flows, strict=True)),
-        *(b + x for b, x in zip(dull, flows, strict=True)),
-    ]
+    return [*map(sub, fair, flows), *map(add, dull, flows)]

@@ -6,15 +6,20 @@ from math import exp, hypot, log
 from sunwarden.analysis.array.effect import NO_SHIFT, Effect, Shift, current_shift
 from sunwarden.analysis.array.glimpse import Glimpse
 from sunwarden.analysis.array.line import Comparison, Line, Nature, Point
-from sunwarden.analysis.array.view import View
+from sunwarden.analysis.array.view import Hours, View
 from sunwarden.analysis.system import System
 
 # Sound arrays run at 0.83 to 1.06 of their label. The slope is in `_dimness`.
 NATURE = Nature(-0.04, (0.06, 0.015), (0.014, 0.004), drift=0.0015, leeway=0.08)
 # The two see the light at different angles, and with different offsets.
 SLANT_ERROR, UNPLACED_ERROR, OFFSET_W_M2 = 0.025, 0.04, 6.0
+# Slots that agree this well share one error, so of more than so many, half tell as much as all.
+QUIET, MOST_POINTS = 0.05, 10
 # What a shadow does to the log ratio in direct sun: a thin one, and a solid one.
 SHADOWS: tuple[Shift, ...] = ((-0.25, 0.12), (-1.0, 0.55))
+# A slot is dimmed from this many errors down. Each sunny one that is not takes this much from
+# the log likelihood of a shadow over it.
+DIMMED, UNDIMMED = 2.5, 3.0
 
 
 def point(view: View) -> Point | None:
@@ -41,49 +46,44 @@ class SensorEvidence:
         self.system, self.line = system, line
         found = [(view, view.slot.compared, point(view)) for view in views]
         kept = [(view, seen, at) for view, seen, at in found if seen and at]
+        if len(kept) > MOST_POINTS and all(
+            abs(line.residual(at)) < QUIET + at.error for *_, at in kept
+        ):
+            kept = kept[::2]
         self.views = [view for view, _, _ in kept]
         self._glimpses: list[Glimpse] = [seen for _, seen, _ in kept]
         self.comparison = Comparison(line, NATURE, [at for _, _, at in kept])
         self._sound = self.comparison.log_likelihood([NO_SHIFT] * len(kept))
-        self._known: dict[object, float] = {}
+        self._hours, self._sunny = Hours(self.views), [view.is_sunny for view in self.views]
+        self._dimmed = [
+            miss < -DIMMED * at.error
+            for miss, at in zip(self.comparison.residuals, self.comparison.points, strict=True)
+        ]
 
     def log_likelihood(self, effect: Effect) -> float:
         if effect.blinds_sensor:
             return self._sound
         if effect.shadow is not None:
-            return self._shadow(tuple(view.depth_in(effect.shadow) for view in self.views))
-        if effect.is_electrical and not (effect.voltage_blur and effect.cells):
-            gain = exp(self.line.offset)
-            shifts = [
-                current_shift(self.system, effect, seen, gain * (seen.sensed or 0.0))
-                for seen in self._glimpses
-            ]
-        else:
-            shifts = [(effect.level, effect.light_blur)] * len(self.views)
+            return self._shadow(self._hours.within(effect.shadow))
+        if not effect.is_electrical or (effect.voltage_blur and effect.cells):
+            return self.comparison.log_likelihood_of_step(effect.level, effect.light_blur)
+        gain = exp(self.line.offset)
+        shifts = [
+            current_shift(self.system, effect, seen, gain * (seen.sensed or 0.0))
+            for seen in self._glimpses
+        ]
         return self.comparison.log_likelihood(shifts)
 
-    def _shadow(self, depths: tuple[float, ...]) -> float:
-        if not any(depths):
-            return self._sound
-        if depths not in self._known:
-            # At its edge, or with little direct light to block, it takes anything or nothing.
-            sure = [
-                depth == 1 and view.is_sunny for depth, view in zip(depths, self.views, strict=True)
-            ]
-            fits = [
-                self.comparison.log_likelihood(
-                    [
-                        (shift, error)
-                        if whole
-                        else (0.3 * shift, 0.35 * -shift)
-                        if depth
-                        else NO_SHIFT
-                        for depth, whole in zip(depths, sure, strict=True)
-                    ]
-                )
-                for shift, error in SHADOWS
-            ]
-            fits += [self._sound] * (not any(sure))
-            best = max(fits)
-            self._known[depths] = best + log(sum(exp(fit - best) for fit in fits) / len(fits))
-        return self._known[depths]
+    def _shadow(self, within: list[tuple[int, float]]) -> float:
+        """At its edge, or with little direct light to block, it takes anything or nothing."""
+        sure = {n for n, depth in within if depth == 1 and self._sunny[n]}
+        if not any(self._dimmed[n] for n, _ in within):
+            return self._sound - UNDIMMED * len(sure)
+        fits = [] if sure else [self._sound]
+        for shift, error in SHADOWS:
+            shifts = [NO_SHIFT] * len(self.views)
+            for n, _ in within:
+                shifts[n] = (shift, error) if n in sure else (0.3 * shift, -0.35 * shift)
+            fits.append(self.comparison.log_likelihood(shifts))
+        best = max(fits)
+        return best + log(sum(exp(fit - best) for fit in fits) / len(fits))

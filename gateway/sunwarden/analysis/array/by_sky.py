@@ -1,16 +1,19 @@
 """A day's current against the site's own clear days."""
 
+from array import array
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from math import exp, hypot, log, pi, sqrt
+from operator import mul
 from statistics import fmean
 
 from sunwarden.analysis.array import envelope as curve
 from sunwarden.analysis.array import weather
 from sunwarden.analysis.array.effect import Effect, current_shift
 from sunwarden.analysis.array.envelope import Clear, Envelope
-from sunwarden.analysis.array.view import View
-from sunwarden.analysis.array.weather import Brightness
+from sunwarden.analysis.array.view import Hours, View
+from sunwarden.analysis.array.weather import Brightness, Skies
 from sunwarden.analysis.system import System
 
 # Lower than this, as the sine of the sun's elevation or of its angle to the plane, hills,
@@ -18,6 +21,8 @@ from sunwarden.analysis.system import System
 LOWEST_SUN, LOWEST_INCIDENCE = 0.22, 0.3
 # The slots of one day are less independent than the weather model has them.
 SLOT_WEIGHT = 0.6
+# Not even the edge of a cloud lifts the log of the light by this much.
+ABOVE_ANY_SKY = 0.3
 # The levels at which a day is tried, as logs.
 LEVELS = [
     0.6,
@@ -52,6 +57,27 @@ def is_judged(view: View) -> bool:
     return height > LOWEST_SUN and clear.incidence > LOWEST_INCIDENCE
 
 
+@lru_cache(maxsize=256)
+def _weights(
+    level: float, error: float
+) -> tuple[Sequence[float], Sequence[float], Sequence[float]]:
+    """With the array at `level`, the chance that a day lies at each of `LEVELS`: if its sky is
+    clear but for clouds; and if it is veiled, thinly and thickly."""
+    cells = [(tried - level, width) for tried, width in zip(LEVELS, _WIDTHS, strict=True)]
+    near = [
+        width * exp(-0.5 * off * off / (error * error + width * width / 12)) for off, width in cells
+    ]
+    above = [LIFTED * width * exp(-off / LIFT) / LIFT if off > 0 else 0.0 for off, width in cells]
+    below = [width * exp(off / VEIL_DEPTH) if off < -0.02 else 0.0 for off, width in cells]
+    all_near, all_below = sum(near) + 1e-12, sum(below) + 1e-12
+    veils = [(x / all_below, off > THIN_VEIL) for x, (off, _) in zip(below, cells, strict=True)]
+    return (
+        array("d", (a / all_near + b for a, b in zip(near, above, strict=True))),
+        array("d", (x * thin for x, thin in veils)),
+        array("d", (x * (not thin) for x, thin in veils)),
+    )
+
+
 class SkyEvidence:
     """How likely a day is under each effect, in a fair spell and in a dull one."""
 
@@ -62,21 +88,35 @@ class SkyEvidence:
         self.system, self.envelope, self.views = system, envelope, views
         self.clears = [view.clear for view in views if view.clear is not None]
         mean = curve.mean_sensitivity(clear.sensitivity for clear in self.clears)
-        self.level_error = sqrt(curve.variance(envelope, mean))
+        # A curve of the wrong shape is wrong in its level too, by more than its own error says.
+        misshapen = 2 * max(0.0, envelope.misfit - curve.SLOT_ERROR)
+        rough = fmean(view.slot.calm is False for view in views)
+        self.level_error = sqrt(curve.variance(envelope, [*mean, rough]) + misshapen**2)
         self.error = hypot(self.level_error, sqrt(envelope.scatter) * curve.HAZE)
         self.slots = [
             self._brightness(view, clear, mean, gain)
             for view, clear in zip(views, self.clears, strict=True)
         ]
-        tried = [self._try(level) for level in LEVELS]
+        # No day is worth trying at a level that two of its slots lie far above.
+        lowest = sorted(slot.value - 3 * slot.error for slot in self.slots)[-2] - ABOVE_ANY_SKY
+        highest = max(0.15, max(slot.value for slot in self.slots) + 0.1)
+        tried = [self._try(x) if min(lowest, 0.0) <= x <= highest else -1e3 for x in LEVELS]
         self._best = max(tried)
         self._fits = [exp(value - self._best) for value in tried]
         self._smooth = 1 - (1 - SMOOTH_VEIL) * fmean(bool(slot.calm) for slot in self.slots)
         self._levels: dict[tuple[float, float], tuple[float, float]] = {}
-        self._likeliest = self.likeliest_level(0.0)
-        self._day = [weather.explain(slot, self._likeliest) for slot in self.slots]
-        self._forward, self._backward = weather.passes(self._day)
-        self._shaded = [weather.explain_shaded(slot, self._likeliest) for slot in self.slots]
+        self._hours = Hours(views)
+
+    @cached_property
+    def _shadowed(self) -> tuple[list[Skies], list[Skies], list[Skies], list[Skies]]:
+        """Each slot explained in the open and in shade, and the open day's two passes."""
+        level = self.likeliest_level(0.0)
+        day = [weather.explain(slot, level) for slot in self.slots]
+        return (
+            day,
+            [weather.explain_shaded(slot, level) for slot in self.slots],
+            *weather.passes(day),
+        )
 
     def likelihood(self, effect: Effect) -> tuple[float, float]:
         clear, veiled = self.at_level(effect.level, effect.light_blur)
@@ -98,8 +138,13 @@ class SkyEvidence:
         slant = 1 / min(clear.incidence, view.height or 1.0)
         error = sqrt(shape + max(curve.SLOT_ERROR * slant, envelope.misfit) ** 2 + top.error**2)
         if top.at_least and top.sensed:
-            return Brightness(log(gain * top.sensed / clear.light_w_m2), error, False, None)
-        return Brightness(log(top.light / clear.light_w_m2), error, top.at_least, view.slot.calm)
+            value = log(gain * top.sensed / clear.light_w_m2)
+            return Brightness(value, error, False, None, weather.BROKEN_LONE)
+        lone = view.slot.calm is None and not top.at_least
+        broken = weather.BROKEN_LONE if lone else envelope.edges
+        return Brightness(
+            log(top.light / clear.light_w_m2), error, top.at_least, view.slot.calm, broken
+        )
 
     def _try(self, level: float) -> float:
         day = [weather.explain(slot, level) for slot in self.slots]
@@ -109,23 +154,11 @@ class SkyEvidence:
         """The day's likelihood if it was clear but for clouds, and if it was veiled too."""
         found = self._levels.get((level, blur))
         if found is None:
-            error = hypot(self.error, blur)
-            clear = veiled = lifted = clear_total = veiled_total = 0.0
-            for tried, width, fit in zip(LEVELS, _WIDTHS, self._fits, strict=True):
-                off = tried - level
-                if abs(off) < 5 * error + width / 2:
-                    weight = width * exp(-0.5 * off * off / (error * error + width * width / 12))
-                    clear, clear_total = clear + weight * fit, clear_total + weight
-                if off > 0:
-                    lifted += width * fit * exp(-off / LIFT) / LIFT
-                elif off < -0.02:
-                    weight = width * exp(off / VEIL_DEPTH)
-                    veiled += weight * fit * (self._smooth if off > THIN_VEIL else 1.0)
-                    veiled_total += weight
-            found = self._levels[level, blur] = (
-                clear / clear_total + LIFTED * lifted,
-                veiled / max(veiled_total, 1e-9),
+            clear, thin, thick = _weights(level, round(hypot(self.error, blur) * 200) / 200)
+            veiled = self._smooth * sum(map(mul, thin, self._fits)) + sum(
+                map(mul, thick, self._fits)
             )
+            found = self._levels[level, blur] = sum(map(mul, clear, self._fits)), veiled
         return found
 
     def likeliest_level(self, level: float) -> float:
@@ -140,19 +173,18 @@ class SkyEvidence:
         ]
 
     def _shadow_gain(self, shadow: tuple[float, float]) -> float:
-        depths = [
-            (n, depth) for n, view in enumerate(self.views) if (depth := view.depth_in(shadow))
-        ]
+        depths = self._hours.within(shadow)
         if not depths:
             return 1.0
-        skies = self._forward[depths[0][0]]
+        day, shaded, forward, backward = self._shadowed
+        skies = forward[depths[0][0]]
         for n, depth in depths:
-            (a, b, c), (d, e, f) = self._day[n], self._shaded[n]
+            (a, b, c), (d, e, f) = day[n], shaded[n]
             skies = weather.step(
                 skies, (a + depth * (d - a), b + depth * (e - b), c + depth * (f - c))
             )
-        after = self._backward[depths[-1][0] + 1]
-        gain = sum(weather.joined(skies, after)) / sum(self._forward[-1])
+        after = backward[depths[-1][0] + 1]
+        gain = sum(weather.joined(skies, after)) / sum(forward[-1])
         return float(gain**SLOT_WEIGHT)
 
     def _electrical(self, effect: Effect, clear: float, veiled: float) -> tuple[float, float]:

@@ -29,6 +29,7 @@ TYPICAL_SUNS = 0.4
 DIP = 0.07
 # A shadow on part of the array makes its bypass diodes conduct, as often as not.
 BYPASSED = (-0.15, 0.12)
+LIGHT_STEP = 0.15
 
 
 def line_name(seen: Glimpse, voltage: Voltage) -> str:
@@ -80,7 +81,8 @@ class VoltageEvidence:
             for _, glimpses, _ in self._parts
             for seen in glimpses
         )
-        self._shadows: dict[object, float] = {}
+        self._sags = any(min(c.residuals) < BYPASSED[0] / 4 for c in self.comparisons)
+        self._known: dict[object, float] = {}
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -88,10 +90,15 @@ class VoltageEvidence:
 
     def log_likelihood(self, effect: Effect) -> float:
         if effect.shadow is not None:
-            return self._shadow(effect.shadow)
-        if not (effect.is_electrical or effect.strings or self._feels_light):
-            return self._sound
-        return self._fit(effect)
+            return self._shadow(effect.shadow) if self._sags else self._sound
+        if effect.is_electrical:
+            return self._fit(effect)
+        # Voltage hardly feels the light, so coarse steps of it will do.
+        light = round(effect.light / LIGHT_STEP) * LIGHT_STEP if self._feels_light else 0.0
+        key = light, effect.strings, effect.blinds_sensor
+        if key not in self._known:
+            self._known[key] = self._fit(Effect(light, effect.strings, blinds_sensor=key[2]))
+        return self._known[key]
 
     def _fit(self, effect: Effect) -> float:
         return sum(
@@ -108,22 +115,22 @@ class VoltageEvidence:
         )
         if not any(map(any, inside)):
             return self._sound
-        if inside not in self._shadows:
+        if inside not in self._known:
             bypassed = sum(
                 comparison.log_likelihood([BYPASSED if shaded else NO_SHIFT for shaded in flags])
                 for (comparison, _, _), flags in zip(self._parts, inside, strict=True)
             )
             best = max(bypassed, self._sound)
-            self._shadows[inside] = best + log(
+            self._known[inside] = best + log(
                 0.3 * exp(bypassed - best) + 0.7 * exp(self._sound - best)
             )
-        return self._shadows[inside]
+        return self._known[inside]
 
 
 def _without_dips(views: Sequence[View]) -> list[View]:
     """A diode or a joint takes at least as much in strong light as in weak. A voltage that is low
     only in weak light is the edge of a shadow, or a tracker that has not started."""
-    voltages = [view.slot.voltage and view.slot.voltage.voltage for view in views]
+    voltages = [view.slot.voltage.voltage if view.slot.voltage else None for view in views]
     peaks = [voltage for voltage in voltages if voltage and voltage.kind == "peak"]
 
     def dips(voltage: Voltage | None) -> bool:

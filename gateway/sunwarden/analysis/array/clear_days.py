@@ -11,6 +11,8 @@ from sunwarden.analysis.array.envelope import Season
 LEAST_CALM, WHOLE_DAY = 5, 4.0
 # Between calm slots, a wrong curve makes smaller steps than this, and a shadow larger ones.
 CALM_STEP = 0.22
+# A slot this far from the rest of its day was in no clear sky, whatever its neighbours were.
+FREAK_BEYOND = 0.35
 # A day teaches nothing of the level unless it is this likely to have reached the clear sky.
 LEAST_SURE = 0.1
 
@@ -36,6 +38,7 @@ def learn(sky: SkyEvidence, level: float | None, season: Season, frost: float) -
         rows = curve.learn_shape(envelope, rows)
     if rows and days > LEAST_SURE:
         curve.note_scatter(envelope, ((found - (level or 0.0)) / sky.error) ** 2, days)
+        envelope.smooth_days += bool(smooth)
         curve.learn_level(envelope, rows, days, season, frost)
 
 
@@ -60,7 +63,7 @@ def _refutes_curve(sky: SkyEvidence, found: float, smooth: bool, frost: float) -
     """Whether the day shows that what was taken for a clear sky was not."""
     if found > 2 * sky.error:
         reached = sum(slot.value > found / 2 for slot in sky.slots)
-        return reached >= LEAST_CALM and frost < 0.5
+        return reached >= LEAST_CALM and frost < 0.5 and (smooth or not sky.envelope.smooth_days)
     plausible = sky.envelope.level + found > curve.START - 2 * curve.START_ERROR
     return found < -sky.error and smooth and plausible and not sky.envelope.is_settled
 
@@ -75,11 +78,15 @@ def _clear_slots(
     for n, (slot, at) in enumerate(zip(sky.slots, sky.clears, strict=True)):
         skies = weather.joined(forward[n + 1], backward[n + 1])
         sharp, loose = (1.0, 0.0) if n in smooth else (x / sum(skies) for x in skies[:2])
-        if (slot.at_least and slot.value < level) or sharp + loose < 0.3:
+        freak = n not in smooth and abs(slot.value - level) > FREAK_BEYOND + 2 * slot.error
+        if freak or (slot.at_least and slot.value < level) or sharp + loose < 0.3:
             continue
         lit += sharp + 0.5 * loose
-        centre = weather.BROKEN_LONE if slot.calm is None else weather.BROKEN_BEST
         own, wide = sharp / slot.error**2, loose / (slot.error**2 + weather.BROKEN_ERROR**2)
-        residual = slot.value - centre * wide / (own + wide)
-        rows.append((at.sensitivity, residual, 1 / (SLOT_WEIGHT * (own + wide))))
+        # Outside a smooth run, even a calm slot may be lit by the clouds around it.
+        cloudy = wide / (own + wide) if slot.calm is None or n in smooth else 1.0
+        sensitivity = (*at.sensitivity, 0.0 if slot.calm is None else cloudy)
+        rows.append(
+            (sensitivity, slot.value - cloudy * slot.broken, 1 / (SLOT_WEIGHT * (own + wide)))
+        )
     return rows, lit

@@ -1,9 +1,10 @@
 """The physical numbers that a fault can move, and what the array's channels then show."""
 
-from math import exp, log
+from functools import lru_cache
+from math import exp, hypot, log
 from typing import NamedTuple
 
-from sunwarden.analysis.array.glimpse import VOLTAGE_PER_C, Glimpse
+from sunwarden.analysis.array.glimpse import VOLTAGE_PER_C, Glimpse, knee_error
 from sunwarden.analysis.system import System
 from sunwarden.pv.diode import Curve
 from sunwarden.pv.irradiance import irradiance
@@ -64,11 +65,23 @@ def current_shift(system: System, effect: Effect, seen: Glimpse, light: float) -
     if not seen.pinned:
         return NO_SHIFT
     # The battery fixes the voltage, so the cells are pushed over the knee of their curve.
-    sound = system.yardstick.at(light, seen.cell_c)
-    left_a = max(0.0, faulty_curve(system, sound, effect).current(seen.volts))
-    lost = seen.pinned * (sound.current(seen.volts) - left_a) / sound.photocurrent_a
-    shift = log(max(1 - lost, 0.02))
-    return shift, min(0.3 * -shift, 0.04 - (0.3 if effect.cells else SIZE_ERROR) * shift)
+    sound, sound_a = _sound_point(system, light, seen.cell_c, seen.volts)
+    faulty = faulty_curve(system, sound, effect)
+    left_a = max(0.0, faulty.current(seen.volts))
+    kept = max(1 - seen.pinned * (sound_a - left_a) / sound.photocurrent_a, 0.02)
+    # There, the current follows every error in the voltage: the fault's, and the model's own.
+    lost_v = -effect.cells * seen.volts + (faulty.series_ohm - sound.series_ohm) * left_a
+    error_v = hypot(SIZE_ERROR * lost_v, knee_error(seen) * seen.volts)
+    siemens = (sound_a - left_a) / faulty.thermal_v
+    error_a = seen.pinned * error_v * siemens / (1 + faulty.series_ohm * abs(siemens))
+    return log(kept), min(1.0, abs(error_a) / sound.photocurrent_a / kept)
+
+
+@lru_cache(maxsize=64)
+def _sound_point(system: System, light: float, cell_c: float, volts: float) -> tuple[Curve, float]:
+    """Every size of every fault is tried on the same few glimpses."""
+    curve = system.yardstick.at(light, cell_c)
+    return curve, curve.current(volts)
 
 
 def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:

@@ -15,10 +15,14 @@ from sunwarden.pv import sun
 
 # Labels, dust, haze and altitude put sound arrays at 0.75 to 1.2 of the modelled clear sky.
 START, START_ERROR = -0.04, 0.11
+# Bright clouds beside the sun can add a fifth, and thin ones take as much.
+START_EDGES, EDGES_ERROR, MOST_EDGES = 0.0, 0.06, 0.22
 # How wrong the plane may be, in radians: if it was given, and if it is assumed.
 GIVEN_PLANE_ERROR, ASSUMED_PLANE_ERROR = 0.15, 0.35
 # Clear days differ by this much in haze, and each slot by this much more.
 HAZE, SLOT_ERROR = 0.035, 0.025
+# Days of broken cloud differ by this much more.
+CLOUD_HAZE = 0.04
 # With a larger error than this, the curve is still being learned for where the sun is now.
 SETTLED_ERROR = 0.05
 # How much faster than the seasons the curve may fall in frost.
@@ -48,7 +52,10 @@ class Envelope(Struct):
     east: float
     north: float
     covariance: kalman.Matrix
+    # The log of what the edges of clouds add to the sun between them, or thin cloud takes.
+    edges: float = START_EDGES
     days: float = 0.0
+    smooth_days: int = 0
     # The variance of the site's clear days, over the usual one.
     scatter: float = 1.0
     # How far the slots of a clear day have lain from the curve, whatever its level.
@@ -64,7 +71,9 @@ class Envelope(Struct):
         plane = system.plane or sun.Plane.facing(min(abs(latitude), 40.0), equator)
         scale = 1 / (1 + plane.up)
         error = scale * (GIVEN_PLANE_ERROR if system.plane else ASSUMED_PLANE_ERROR)
-        covariance = kalman.diagonal(START_ERROR * (1 if system.plane else 1.7), error, error)
+        covariance = kalman.diagonal(
+            START_ERROR * (1 if system.plane else 1.7), error, error, EDGES_ERROR
+        )
         return cls(START, scale * plane.east, scale * plane.north, covariance)
 
     @property
@@ -78,7 +87,7 @@ class Envelope(Struct):
 
 
 class Clear(NamedTuple):
-    """The curve at one position of the sun, and its log's sensitivity to the three quantities."""
+    """The curve at one position of the sun, and its log's sensitivity to level and plane."""
 
     light_w_m2: float
     sensitivity: tuple[float, float, float]
@@ -122,10 +131,10 @@ def learn_level(
     columns = zip(*(row for row, _, _ in rows), strict=True)
     mean = [fmean(column, weights) for column in columns]
     miss = fmean([miss for _, miss, _ in rows], weights)
-    error = 1 / sum(weights) + envelope.scatter * HAZE**2 / days
+    error = 1 / sum(weights) + envelope.scatter * (HAZE**2 + (mean[3] * CLOUD_HAZE) ** 2) / days
     change, covariance = kalman.learn(envelope.covariance, [], [(mean, miss, error)])
     rise = allowed = sum(map(mul, change, mean))
-    if envelope.is_settled:
+    if envelope.days >= SETTLED_DAYS and variance(envelope, mean) < SETTLED_ERROR**2:
         # Snow on the ground adds light that is not the array's own, and takes it away in spring.
         fastest = season.drift * max(1.0, YOUNG_DAYS / envelope.days, SNOW_DRIFT * frost)
         allowed = max(min(rise, rise * (1 - frost)), -fastest, envelope.fallen - season.leeway)
@@ -140,7 +149,7 @@ def note_scatter(envelope: Envelope, misfit: float, days: float) -> None:
 
 
 def note_misfit(envelope: Envelope, misfit: float) -> None:
-    """If clear days keep departing from the curve's shape, the plane is less sure than it seemed."""
+    """If clear days keep departing from the curve's shape, the plane is less sure than it was."""
     envelope.misfit += 0.3 * (misfit - envelope.misfit)
     excess = max(0.0, min(misfit, envelope.misfit) - SLOT_ERROR)
     for n in (1, 2):
@@ -149,7 +158,7 @@ def note_misfit(envelope: Envelope, misfit: float) -> None:
 
 def age(envelope: Envelope, season: Season) -> None:
     """A day passes, and the sun moves on to where the curve has not been tried."""
-    for n, error in enumerate((2 * season.drift, season.drift, season.drift)):
+    for n, error in enumerate((2 * season.drift, season.drift, season.drift, 2 * season.drift)):
         _loosen(envelope, n, error)
     envelope.fallen = max(0.0, envelope.fallen - AGEING_PER_DAY)
 
@@ -166,6 +175,7 @@ def _loosen(envelope: Envelope, n: int, error: float) -> None:
 
 def _move(envelope: Envelope, change: Sequence[float]) -> None:
     envelope.level += change[0]
+    envelope.edges = max(-MOST_EDGES, min(MOST_EDGES, envelope.edges + change[3]))
     # No array faces the ground.
     east, north = envelope.east + change[1], envelope.north + change[2]
     beyond = max(1.0, sqrt(east * east + north * north))

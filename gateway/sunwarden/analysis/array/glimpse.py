@@ -21,6 +21,7 @@ Thermometer = Literal["back", "air", "none"]
 HEAT_ERROR_C: dict[Thermometer, float] = {"back": 1.0, "air": 4.0, "none": 7.0}
 # Silicon loses this share of its voltage for each degree.
 VOLTAGE_PER_C = 0.004
+LABEL_VOLTAGE_ERROR = 0.018
 # Below this, a sensor's offset is as large as the signal.
 LEAST_LIGHT_W_M2 = 15.0
 # The light assumed on an idle array when nothing measures it. Voltage hardly depends on it.
@@ -100,6 +101,11 @@ def glimpse(system: System, now: Moment, known: Known) -> Glimpse | None:
     look = _tracked if system.mppt else _series if system.series else _shunt
     look(system, now, seen, known)
     return seen if 0 < seen.light < 2500 else None
+
+
+def knee_error(seen: Glimpse) -> float:
+    """How far the knee of the curve may be from the model's, as a share of its voltage."""
+    return LABEL_VOLTAGE_ERROR + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer]
 
 
 def _set_heat(seen: Glimpse, now: Moment, known: Known, own_w_m2: float) -> None:
@@ -214,7 +220,7 @@ def _unresolved(system: System, now: Moment, seen: Glimpse, known: Known) -> Non
     if known.idle_ratio is None:
         return
     open_v = modelled_v * exp(known.idle_ratio)
-    doubt_v = open_v * (0.015 + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer])
+    doubt_v = open_v * knee_error(seen)
     if open_v - on_v < 2 * doubt_v:
         return
     duty, longest = (1 - (mean_v - on_v) / (top - on_v) for top in (open_v, open_v + 2 * doubt_v))
@@ -252,4 +258,4 @@ def _on_state(
     seen.light, seen.at_least, seen.pinned = found.poa_w_m2, False, 1.0
     seen.volts, seen.amps = volts, amps
     # Near the knee of the curve, a little heat or a generous label costs much current.
-    seen.error = abs(found.s_voltage) * (0.02 + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer])
+    seen.error = abs(found.s_voltage) * knee_error(seen)

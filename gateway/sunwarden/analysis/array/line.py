@@ -1,6 +1,7 @@
 """A healthy level that depends on one condition, learned with its error and the site's scatter."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import log, log1p, sqrt
 from typing import NamedTuple
 
@@ -67,7 +68,11 @@ class Comparison:
 
     def __init__(self, line: Line, nature: Nature, points: Sequence[Point]) -> None:
         self.line, self.nature, self.points = line, nature, points
-        self._rows = [(p.condition, line.residual(p), line.scatter * p.error**2) for p in points]
+        self.residuals = [*map(line.residual, points)]
+        self._rows = [
+            (p.condition, miss, line.scatter * p.error**2)
+            for p, miss in zip(points, self.residuals, strict=True)
+        ]
         # The day's shared errors and the line's own, as the inverse of their covariance.
         (a, b), (_, c) = line.covariance
         a += line.scatter * nature.daily_errors[0] ** 2
@@ -77,8 +82,24 @@ class Comparison:
 
     def log_likelihood(self, shifts: Sequence[tuple[float, float]]) -> float:
         """Each point's shift comes with its own error."""
-        misfit, volume = self._misfit(shifts)
-        return -0.5 * (log(volume) + (FREEDOM + len(shifts)) * log1p(misfit / FREEDOM))
+        return self._student(*self._misfit(shifts))
+
+    def log_likelihood_of_step(self, step: float, error: float) -> float:
+        """The same for one shift of all the points, whose misfit is a parabola in the step."""
+        if error:
+            return self.log_likelihood([(step, error)] * len(self._rows))
+        at_zero, slope, bend, volume = self._parabola
+        return self._student(max(0.0, at_zero + step * (slope + step * bend)), volume)
+
+    @cached_property
+    def _parabola(self) -> tuple[float, float, float, float]:
+        (below, _), (middle, volume), (above, _) = (
+            self._misfit([(step, 0.0)] * len(self._rows)) for step in (-1.0, 0.0, 1.0)
+        )
+        return middle, (above - below) / 2, (above + below) / 2 - middle, volume
+
+    def _student(self, misfit: float, volume: float) -> float:
+        return -0.5 * (log(volume) + (FREEDOM + len(self._rows)) * log1p(misfit / FREEDOM))
 
     def learn(self, days: float) -> None:
         """Take the points in as healthy. They stand for `days` of observation, at most one."""
@@ -87,7 +108,7 @@ class Comparison:
         if misfit > WILD * count:
             return
         # Faults only take away, so only a low day is suspect.
-        low = sum(residual for _, residual, _ in self._rows) < 0
+        low = sum(self.residuals) < 0
         oddness = max(1.0, (FREEDOM + misfit) / (FREEDOM + count)) ** (2 if low else 0.5)
         line.covariance[0][0] += days * nature.drift**2
         line.covariance[1][1] += days * (0.05 * nature.daily_errors[1]) ** 2

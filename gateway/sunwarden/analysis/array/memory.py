@@ -24,6 +24,8 @@ class Today(Struct):
 
     slots: list[Slot] = []
     weighed: int = 0
+    # Whether one of those that wait is not what the belief expected.
+    surprised: bool = False
 
 
 class Sightings(Struct, array_like=True):
@@ -33,6 +35,8 @@ class Sightings(Struct, array_like=True):
     first_age_s: float
     last_age_s: float
     hours: float
+    # Whether the clear-day curve was settled when they began.
+    on_settled_curve: bool = True
 
 
 class Learned(Struct):

@@ -6,6 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from sunwarden.analysis.array.view import View
 from sunwarden.analysis.reading import DAY_S
 
 # Shade is a hill if it runs down to the horizon, old if it was there from the first day, or new.
@@ -33,6 +34,17 @@ class Patch(Struct, array_like=True):
     shade: Kind | None = None
     lit_since: int = 0
 
+    def note(self, age_s: float, lit: bool | None, depth: float | None) -> None:
+        self.seen, self.seen_age_s = self.seen + 1, age_s
+        self.dark += lit is False
+        if lit:
+            self.lit_age_s, self.lit_since = age_s, self.lit_since + 1
+            if self.lit_since >= LIT_TO_CLEAR:
+                self.shade, self.depths = None, []
+        elif lit is False and depth is not None:
+            self.lit_since = 0
+            self.depths = [*self.depths[1 - KEPT_DEPTHS :], round(depth, 2)]
+
     @property
     def share(self) -> float:
         """Of the light that is left in full sun."""
@@ -52,33 +64,26 @@ class ShadeMap(Struct):
         near = (self.at(hour + step_h) for step_h in (-0.3, 0.0, 0.3))
         return any(patch is not None and patch.shade is not None for patch in near)
 
-    def note(
-        self,
-        hour: float,
-        height: float,
-        light_w_m2: float,
-        age_s: float,
-        lit: bool | None,
-        depth: float | None,
-    ) -> None:
+    def note(self, view: View, age_s: float, lit: bool | None, depth: float | None) -> None:
         """`lit` is `None` if there is no telling. `depth` is given only if the sun was out."""
-        patch = self.patches.setdefault(int(hour * PATCHES_PER_HOUR), Patch())
-        patch.height, patch.light_w_m2 = round(height, 2), round(light_w_m2)
-        patch.seen, patch.seen_age_s = patch.seen + 1, round(age_s)
-        patch.dark += lit is False
-        if lit:
-            patch.lit_age_s, patch.lit_since = round(age_s), patch.lit_since + 1
-            if patch.lit_since >= LIT_TO_CLEAR:
-                patch.shade = None
-        elif lit is False and depth is not None:
-            patch.lit_since = 0
-            patch.depths = [*patch.depths[1 - KEPT_DEPTHS :], round(depth, 2)]
+        if view.hour is None or view.clear is None:
+            return
+        count = max(1, round(view.slot.hours * PATCHES_PER_HOUR))
+        first = round(view.hour * PATCHES_PER_HOUR - count / 2)
+        for n in range(first, first + count):
+            patch = self.patches.setdefault(n, Patch())
+            patch.height, patch.light_w_m2 = (
+                round(view.height or 0.0, 2),
+                round(view.clear.light_w_m2),
+            )
+            patch.note(round(age_s), lit, depth)
 
     def mark(self, shadow: tuple[float, float], since_age_s: float, hills_hide: bool) -> None:
         """A shadow has been proved. A light sensor is behind the same hills as the array, so
         only without one do hills take light from it."""
         first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
-        inside = [self.patches[n] for n in range(first, last) if n in self.patches]
+        near = (self.patches.get(n) for n in range(first, last))
+        inside = [patch for patch in near if patch is not None and patch.depths]
         if not inside:
             return
         kind: Kind = "new"

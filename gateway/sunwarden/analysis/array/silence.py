@@ -37,6 +37,8 @@ class Silence(Struct, array_like=True):
     # Whether it has stood at the open-circuit voltage of an array in good light.
     stood_open: bool = False
     watched_age_s: float = 0.0
+    # How much of the last night was sampled. Many loggers keep none of it.
+    night_s: float = 16 * HOUR_S
 
 
 def watch(
@@ -64,6 +66,8 @@ def watch(
         or full
         or (light is None and amps > 2 * system.noise_a)
     ):
+        if 4 * HOUR_S < now.when.age_s - silence.since_age_s < LONGEST_NIGHT_S:
+            silence.night_s = silence.seconds
         silence.since_age_s, silence.seconds, silence.sunny_s = now.when.age_s, 0.0, 0.0
         silence.abrupt, silence.stood_open = amps > 0.08 * system.isc_a, False
         working = flowing and amps > 0.02 * system.isc_a
@@ -79,9 +83,8 @@ def watch(
     silent_s = now.when.age_s - silence.since_age_s
     snowy = frost > SNOWY and not silence.abrupt and not silence.stood_open
     # The darkest sky drives some current, and the fullest battery needs some each morning.
-    if silent_s > DAY_S and (
-        silence.sunny_s > 3 * HOUR_S or (now.sky is None and silence.seconds > DAY_S)
-    ):
+    sun_seen = silence.sunny_s > BY_THE_SUN_S or (now.sky is None and silence.seconds > DAY_S)
+    if silent_s > DAY_S and sun_seen and silence.seconds > silence.night_s + BY_THE_SUN_S:
         found = _found(
             system, now, "The array has given no current for a whole day.", snowy, usual_wh
         )
@@ -90,6 +93,8 @@ def watch(
         return None
 
     idle = volts > 0.5 * system.voc_v
+    if sun_is_sure and now.sky is not None and now.sky.sun.up < 0:
+        return None  # whatever a light sensor says
     if light is not None and light >= (STARTING_LIGHT_W_M2 if idle else LEAST_LIGHT_W_M2):
         proof_s = LATE_START_S if idle and not silence.abrupt else PROOF_S
     elif (

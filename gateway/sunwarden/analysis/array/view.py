@@ -1,5 +1,7 @@
 """A slot with the sun that it was in."""
 
+from bisect import bisect
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sunwarden.analysis.array.envelope import Clear, Envelope, clear_at
@@ -32,6 +34,21 @@ class View(NamedTuple):
         seen = self.slot.compared or self.slot.top
         least = 600.0 if self.clear is None else max(200.0, 0.65 * self.clear.light_w_m2)
         return (seen.sensed or 0.0) > least
+
+
+class Hours:
+    """Finds the views that lie in a shadow."""
+
+    def __init__(self, views: Sequence[View]) -> None:
+        placed = sorted((view.hour, n) for n, view in enumerate(views) if view.hour is not None)
+        self._views, self._hours = views, [hour for hour, _ in placed]
+        self._places = [n for _, n in placed]
+
+    def within(self, shadow: tuple[float, float]) -> list[tuple[int, float]]:
+        """The index of each, and how deep in it is."""
+        first, last = bisect(self._hours, shadow[0] - 0.5), bisect(self._hours, shadow[1] + 0.5)
+        near = self._places[first:last]
+        return [(n, depth) for n in near if (depth := self._views[n].depth_in(shadow))]
 
 
 def view(slot: Slot, sundial: Sundial, envelope: Envelope) -> View:

@@ -1,24 +1,25 @@
 """Gathers glimpses into slots, and says when there is enough to weigh."""
 
-from math import exp, floor, log10
+from math import exp
 
-from sunwarden.analysis.array import by_sensor, by_voltage, climate
-from sunwarden.analysis.array.assessment import Assessment, Health, health
-from sunwarden.analysis.array.envelope import SHOWN_DAYS, clear_at
+from sunwarden.analysis.array import by_voltage, climate
+from sunwarden.analysis.array.assessment import STEADY, Assessment, Health, health
+from sunwarden.analysis.array.clear_power import ClearDay
+from sunwarden.analysis.array.envelope import SHOWN_DAYS
 from sunwarden.analysis.array.glimpse import IDLE_LIGHT_W_M2, Glimpse, Known, glimpse
 from sunwarden.analysis.array.line import Line
 from sunwarden.analysis.array.memory import Gathering, Learned, Today
 from sunwarden.analysis.array.slots import SLOT_S, Slot, summarise
-from sunwarden.analysis.array.weighing import INDEPENDENT_H, Scales
+from sunwarden.analysis.array.weighing import Scales
 from sunwarden.analysis.measure.light import ASSUMED_AIR_C
-from sunwarden.analysis.measure.moment import Moment, Sky
+from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.sundial import Sundial
 from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.system import System
-from sunwarden.pv.temperature import cell_from_air
 
-# With a light sensor, slots are weighed this soon when they are this far from a sound array's.
-SOONEST_H, SURPRISE = 0.95, 0.1
+# With a light sensor, slots are weighed this soon after a surprise, and otherwise this often
+# while a fault is suspected.
+SOONEST_H, SUSPECTED_H = 0.95, 2.9
 # The most power seen is forgotten over this time.
 FORGETS_S = 120 * DAY_S
 # With a wider error than this, as after dull days, a figure for health would only mislead.
@@ -34,15 +35,18 @@ class ArrayWatch:
         self.system, self.sundial = system, sundial
         self.gathering, self.today, self.learned = gathering, today, learned
         self.scales = Scales(system, sundial, learned)
-        self._sky: Sky | None = None
-        self._clear_day_w: float | None = None
-        self._air: tuple[float, float] | None = None
+        self.clear_day = ClearDay(system, sundial, learned, self._air_c)
+        self._air: tuple[float, float | None] | None = None
         self._refresh()
 
     def usual_air_c(self, time: float) -> float | None:
-        dated = self.sundial.is_dated
-        site = self.system.config.site
-        return climate.daytime_air_c(site, time if dated else None, self.sundial.length_h)
+        """By the climate. It is worked out once a day."""
+        day = time // DAY_S * DAY_S
+        if self._air is None or day != self._air[0]:
+            site, sundial = self.system.config.site, self.sundial
+            date = day if sundial.is_dated else None
+            self._air = day, climate.daytime_air_c(site, date, sundial.length_h)
+        return self._air[1]
 
     def look(self, now: Moment, span_s: float) -> Assessment | None:
         """Take in a moment that stands for `span_s`. There is news only now and then."""
@@ -62,16 +66,12 @@ class ArrayWatch:
         if gathering.hours * HOUR_S + 0.5 * span_s < SLOT_S:
             return None
         self._close_slot()
-        if not self._is_due():
-            return None
-        today = self.today
-        fresh, today.weighed = today.slots[today.weighed :], len(today.slots)
-        return self._weigh(fresh, [], time, age_s)
+        return self._weigh_if_due(time, age_s)
 
     def end_day(self, time: float, age_s: float) -> Assessment | None:
         self._close_slot()
         day, weighed = self.today.slots, self.today.weighed
-        self.today.slots, self.today.weighed = [], 0
+        self.today.slots, self.today.weighed, self.today.surprised = [], 0, False
         return self._weigh(day[weighed:], day, time, age_s)
 
     def health(self, age_s: float) -> Health | None:
@@ -85,37 +85,10 @@ class ArrayWatch:
             return None
         return Health(share * (1 - learned.shade.lost_share("new")), error)
 
-    def clear_day_w(self, sky: Sky | None, time: float) -> float | None:
-        """What the array gives under a clear sky when it is sound, and nothing is turned away."""
-        if sky is not self._sky:
-            self._sky = sky
-            self._clear_day_w = None if sky is None else self._power_under(sky, time)
-        return self._clear_day_w
-
-    def _power_under(self, sky: Sky, time: float) -> float | None:
-        system, envelope = self.system, self.scales.envelope
-        if envelope.days < SHOWN_DAYS:
-            return None
-        if sky.sun.up <= 0:
-            return 0.0
-        light = clear_at(envelope, sky.sun, system.config.site.altitude_m).light_w_m2
-        patch = self.learned.shade.at(sky.sun.solar_hour)
-        if patch is not None and patch.shade != "new":
-            light *= patch.share
-        curve = system.yardstick.at(light, cell_from_air(self._air_c(time), light))
-        if not system.mppt:
-            return _to_three_figures(system.charging_v * curve.current(system.charging_v))
-        line = self.learned.voltages.get("peak/none")
-        gain = exp(by_voltage.ratio_at(line, light)) if line else 1.0
-        return _to_three_figures(curve.mpp().power_w * gain)
-
     def _air_c(self, time: float) -> float:
-        """Held for a day, and only where the place is known."""
-        day = time // DAY_S
-        if self._air is None or day != self._air[0]:
-            usual_c = self.usual_air_c(day * DAY_S) if self.sundial.is_dated else None
-            self._air = day, ASSUMED_AIR_C if usual_c is None else usual_c
-        return self._air[1]
+        """For want of a thermometer. The length of the day is too coarse a guide for this."""
+        usual_c = self.usual_air_c(time) if self.sundial.is_dated else None
+        return ASSUMED_AIR_C if usual_c is None else usual_c
 
     def _close_slot(self) -> None:
         gathering = self.gathering
@@ -124,16 +97,22 @@ class ArrayWatch:
         if glimpses and len(self.today.slots) < MOST_SLOTS:
             self.today.slots.append(summarise(glimpses, hours))
 
-    def _is_due(self) -> bool:
-        """Without a light sensor, only a whole day can be told from its weather."""
-        fresh = [s for s in self.today.slots[self.today.weighed :] if s.top.sensed is not None]
-        hours = sum(slot.hours for slot in fresh)
-        if hours < SOONEST_H or hours >= INDEPENDENT_H - 0.1:
-            return hours >= SOONEST_H
-        if self._share < 1 - SURPRISE:
-            return True
-        points = (by_sensor.point(self.scales.view(slot)) for slot in fresh[-1:])
-        return any(p and self.scales.sensor.residual(p) < -SURPRISE - 2 * p.error for p in points)
+    def _weigh_if_due(self, time: float, age_s: float) -> Assessment | None:
+        """Slots wait for dusk, since without a light sensor only a whole day can be told from its
+        weather. With one, they are weighed as soon as there may be news."""
+        today = self.today
+        fresh = today.slots[today.weighed :]
+        if not fresh or fresh[-1].top.sensed is None:
+            return None
+        surprise, hours = self.scales.is_surprise(fresh[-1]), sum(slot.hours for slot in fresh)
+        begins, today.surprised = surprise and not today.surprised, surprise or today.surprised
+        if begins and len(fresh) > 1:
+            fresh.pop()
+        elif hours < (SOONEST_H if today.surprised else self._patience_h):
+            return None
+        today.surprised = surprise
+        today.weighed += len(fresh)
+        return self._weigh(fresh, [], time, age_s)
 
     def _weigh(
         self, fresh: list[Slot], day: list[Slot], time: float, age_s: float
@@ -148,17 +127,19 @@ class ArrayWatch:
 
     def _refresh(self) -> None:
         """Work out again what rests on the belief and the healthy levels."""
-        self._sky = self._clear_day_w = self._air = None
-        self._share = self.strength = 1.0
+        self._air = None
+        self.clear_day.forget()
+        self.strength, self._patience_h = 1.0, 24.0
         idle, peak = map(self._best_line, ("idle", "peak"))
         self._ratios = (
-            idle and by_voltage.ratio_at(idle, IDLE_LIGHT_W_M2),
-            peak and (by_voltage.ratio_at(peak, 0.0), by_voltage.ratio_at(peak, 1000.0)),
+            by_voltage.ratio_at(idle, IDLE_LIGHT_W_M2) if idle else None,
+            (by_voltage.ratio_at(peak, 0.0), by_voltage.ratio_at(peak, 1000.0)) if peak else None,
         )
         if self.learned.odds.rarities and self.learned.sensed:
-            self._share = health(self.system, self.scales.belief, 0.0).share
+            share = health(self.system, self.scales.belief, 0.0).share
             # The share of its label that the array gives, by a light sensor.
-            self.strength = self._share * exp(self.scales.sensor.offset)
+            self.strength = share * exp(self.scales.sensor.offset)
+            self._patience_h = SUSPECTED_H if STEADY in self.learned.sightings else 24.0
 
 
 def _rounded(seen: Glimpse) -> Glimpse:
@@ -182,7 +163,3 @@ def _rounded(seen: Glimpse) -> Glimpse:
             round(seen.voltage.light),
         )
     return seen
-
-
-def _to_three_figures(watts: float) -> float:
-    return round(watts, max(0, 2 - floor(log10(watts)))) if watts >= 0.1 else 0.0

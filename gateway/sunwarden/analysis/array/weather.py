@@ -18,8 +18,10 @@ NEXT: tuple[Skies, Skies, Skies] = ((0.82, 0.14, 0.04), (0.12, 0.70, 0.18), (0.0
 CALM: Skies = (0.85, 0.06, 0.15)
 ROUGH: Skies = (0.15, 0.94, 0.85)
 # Log light against the curve. Under broken cloud the best of several glimpses is near the curve,
-# or above it when the clouds' edges add their light; a lone reading is lower.
-BROKEN_BEST, BROKEN_LONE, BROKEN_ERROR = -0.02, -0.1, 0.12
+# by an amount that each site learns; a lone reading is lower.
+BROKEN_LONE, BROKEN_ERROR = -0.1, 0.12
+# The chance that broken cloud hides the sun from every glimpse of a slot, and from a lone one.
+ALL_IN_CLOUD, LONE_IN_CLOUD = 0.05, 0.2
 # A dull sky is below this, and each further `DULL_DEPTH` is e times rarer.
 DULL_BELOW, DULL_EDGE, DULL_DEPTH = -0.15, 0.05, 0.7
 # A shadow leaves the diffuse light: from a tenth of a clear sky's to, among clouds, over half.
@@ -36,18 +38,20 @@ class Brightness(NamedTuple):
     error: float
     at_least: bool
     calm: bool | None
+    # Where it would lie under broken cloud.
+    broken: float
 
 
 def explain(slot: Brightness, shift: float = 0.0, error: float = 0.0) -> Skies:
     """How likely the slot is under each sky, if a fault has moved the curve by `shift`."""
     x, sharp = slot.value - shift, hypot(slot.error, error)
-    loose, centre = hypot(sharp, BROKEN_ERROR), BROKEN_LONE if slot.calm is None else BROKEN_BEST
+    loose, centre = hypot(sharp, BROKEN_ERROR), slot.broken
     above = (x - DULL_BELOW) / DULL_EDGE
     if slot.at_least:
         dull = 1 - exp(min(0.0, x - DULL_BELOW) / DULL_DEPTH)
         return (
             FREAK + 0.5 * erfc(x / sharp / _ROOT_TWO),
-            FREAK + 0.5 * erfc((x - BROKEN_BEST) / loose / _ROOT_TWO),
+            FREAK + 0.5 * erfc((x - centre) / loose / _ROOT_TWO),
             FREAK + dull,
         )
     clear = FREAK + exp(-0.5 * (x / sharp) ** 2) / (sharp * _ROOT_TAU)
@@ -56,7 +60,8 @@ def explain(slot: Brightness, shift: float = 0.0, error: float = 0.0) -> Skies:
     if above < 12:
         dull += exp((x - DULL_BELOW) / DULL_DEPTH) / (DULL_DEPTH * (1 + exp(above)))
     if slot.calm is None:
-        return clear, broken, dull
+        return clear, broken + LONE_IN_CLOUD * (dull - broken), dull
+    broken += ALL_IN_CLOUD * (dull - broken)
     a, b, c = CALM if slot.calm else ROUGH
     return a * clear, b * broken, c * dull
 

@@ -19,7 +19,7 @@ from sunwarden.analysis.array.belief import Belief
 from sunwarden.analysis.array.by_sensor import SensorEvidence
 from sunwarden.analysis.array.by_sky import SkyEvidence
 from sunwarden.analysis.array.by_voltage import VoltageEvidence
-from sunwarden.analysis.array.effect import SOUND
+from sunwarden.analysis.array.effect import SOUND, Effect, current_shift, voltage_shift
 from sunwarden.analysis.array.envelope import Envelope
 from sunwarden.analysis.array.line import Line
 from sunwarden.analysis.array.memory import Learned
@@ -35,6 +35,10 @@ INDEPENDENT_H = 3.0
 DAY_H = 8.0
 # After a longer gap than this, no more is forgotten.
 LONGEST_GAP_DAYS = 5.0
+# A slot is a surprise if its current is this far out, or its voltage half as far.
+SURPRISE = 0.06
+# Even in a wind, each W/m² warms a module by this many degrees.
+LEAST_HEATING = 0.02
 # Nothing is learned unless the chance of a fault is below this.
 DOUBT = 0.3
 # The log of the share of its light with which a slot counts as unshaded: by a sensor, by the sky.
@@ -62,6 +66,36 @@ class Scales:
 
     def view(self, slot: Slot) -> View:
         return view(slot, self.sundial, self.envelope)
+
+    def is_surprise(self, slot: Slot) -> bool:
+        """Whether a slot is far from what the likeliest state of the array would give."""
+        effect, seen = self._likeliest, slot.voltage
+        if slot.compared is not None and (point := by_sensor.point(self.view(slot))):
+            shift, error = (
+                current_shift(self.system, effect, slot.compared, slot.compared.sensed or 0.0)
+                if effect.is_electrical
+                else (effect.level, effect.light_blur)
+            )
+            if abs(self.sensor.residual(point) - shift) > SURPRISE + 2 * (point.error + error):
+                return True
+        line = (
+            seen
+            and seen.voltage
+            and self.learned.voltages.get(by_voltage.line_name(seen, seen.voltage))
+        )
+        if not (seen and seen.voltage and line):
+            return False
+        point, (shift, error) = (
+            by_voltage.point(seen, seen.voltage),
+            voltage_shift(self.system, effect, seen),
+        )
+        return abs(line.residual(point) - shift) > SURPRISE / 2 + 2 * (point.error + error)
+
+    @cached_property
+    def _likeliest(self) -> Effect:
+        steady = (s for s in self.belief.suspects() if not s.variant.effect.shadow)
+        best = max(steady, key=lambda suspect: suspect.chance, default=None)
+        return best.variant.effect if best and best.chance > self.belief.sound else SOUND
 
     def weigh(
         self,
@@ -104,13 +138,12 @@ class Scales:
         belief.advance(days, learned.frost, self.level_error)
         before = assess(belief, learned, self.level_error)
         self._observe(sensor, voltage, sky, min(1.0, sqrt(hours / INDEPENDENT_H)))
+        self.__dict__.pop("_likeliest", None)
         after = assess(belief, learned, self.level_error)
         first = fresh[0] if fresh and learned.sensed else slots[0]
         begun_age_s = age_s - (time - first.time) - first.hours * HOUR_S / 2
         gains = {key: after.odds(key) / before.odds(key) for key in before.lingering}
-        note_sightings(
-            learned.sightings, gains, after, begun_age_s, age_s, min(DAY_H, max(hours, sky_h))
-        )
+        note_sightings(learned, gains, after, begun_age_s, age_s, min(DAY_H, max(hours, sky_h)))
 
         if sum(slot.hours for slot in slots if not slot.top.at_least or slot.compared) >= 1:
             learned.shown_age_s = round(age_s)
@@ -134,7 +167,10 @@ class Scales:
     def _note_conditions(self, slots: Sequence[Slot], usual_air_c: float | None) -> None:
         learned, tops = self.learned, [slot.top for slot in slots]
         learned.sensed = 2 * sum(top.sensed is not None for top in tops) > len(tops)
-        backs = [top.cell_c for top in tops if top.thermometer == "back"]
+        # Snow can lie on one part of an array while the sun warms another, so the air is what counts.
+        backs = [
+            top.cell_c - LEAST_HEATING * top.light for top in tops if top.thermometer == "back"
+        ]
         learned.thermometer = 2 * len(backs) > len(tops)
         airs = [slot.top.air_c for slot in slots if slot.top.air_c is not None]
         measured = [median(some) for some in (backs, airs) if some]
@@ -187,15 +223,13 @@ class Scales:
 
     def _map_by_sensor(self, views: Sequence[View], age_s: float) -> None:
         for seen in views:
-            if seen.hour is None or seen.clear is None or not seen.is_sunny:
+            if not seen.is_sunny:
                 continue
             lit, depth = self._lit_by_voltage(seen), None
             if (point := by_sensor.point(seen)) is not None:
                 depth = self.sensor.residual(point) - self._steady_level()
                 lit = depth > LIT_BY_SENSOR - point.error
-            self.learned.shade.note(
-                seen.hour, seen.height or 0.0, seen.clear.light_w_m2, age_s, lit, depth
-            )
+            self.learned.shade.note(seen, age_s, lit, depth)
 
     def _lit_by_voltage(self, seen: View) -> bool | None:
         """With the battery full, a tracker shows only its voltage, which shade lowers."""
@@ -218,12 +252,9 @@ class Scales:
         depths = [log(v.slot.top.light / v.clear.light_w_m2) - level for v in views if v.clear]
         sunny = sum(depth > LIT_BY_SKY for depth in depths) >= len(depths) / 4
         for seen, depth in zip(views, depths, strict=True):
-            assert seen.hour is not None and seen.clear is not None
             lit = depth > LIT_BY_SKY or (None if seen.slot.top.at_least else False)
             self.learned.shade.note(
-                seen.hour,
-                seen.height or 0.0,
-                seen.clear.light_w_m2,
+                seen,
                 age_s,
                 lit,
                 depth if sunny else None,

@@ -8,7 +8,7 @@ from sunwarden.analysis.array.assessment import STEADY, Assessment, typical
 from sunwarden.analysis.array.belief import Suspect
 from sunwarden.analysis.array.effect import lost_share
 from sunwarden.analysis.array.hypotheses import cover
-from sunwarden.analysis.array.memory import Sightings
+from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.reading import HOUR_S, When
 from sunwarden.analysis.sign import Sign
@@ -44,9 +44,9 @@ class Naming:
         self.system, self.faults = system, faults
 
     def decide(
-        self, found: Assessment, sightings: dict[str, Sightings], now: When, usual_wh: float | None
+        self, found: Assessment, learned: Learned, now: When, usual_wh: float | None
     ) -> None:
-        faults, run = self.faults, sightings.get(STEADY)
+        faults, run = self.faults, learned.sightings.get(STEADY)
         showing = next(filter(faults.shows, STEADY_CODES), None)
         if showing and run is None and found.lingering.get(STEADY, 0.0) < OVER:
             faults.weigh(Sign(showing, None, followed=True), now, 0.0)
@@ -55,7 +55,7 @@ class Naming:
         suspects = [suspect for suspect in found.suspects if not suspect.variant.effect.shadow]
         if run.hours < LEAST_HOURS or run.hours * suspects[0].variant.size < LEAST_COST_H:
             return
-        code = self._name(found, sightings, now)
+        code = self._name(found, learned, now)
         if code == VAGUE and showing not in (None, VAGUE):
             # A name once given stands until the array is sound, or another name is earned.
             code = showing or VAGUE
@@ -73,17 +73,19 @@ class Naming:
         )
         faults.weigh(Sign(code, told, since_age_s=run.since_age_s, followed=True), now, 0.0)
 
-    def _name(self, found: Assessment, sightings: dict[str, Sightings], now: When) -> str:
+    def _name(self, found: Assessment, learned: Learned, now: When) -> str:
         code = max(STEADY_CODES, key=lambda code: found.serious.get(code, 0.0))
-        run = sightings.get(code)
+        run = learned.sightings.get(code)
         if run is None or found.serious[code] < WELL_AHEAD * found.serious[STEADY]:
             return VAGUE
-        known = code in self.faults.active
-        lasting = (
-            run.last_age_s == round(now.age_s) and run.last_age_s - run.first_age_s >= THIRD_DAY_S
-        )
-        waits = next(s.hypothesis.waits for s in found.suspects if s.hypothesis.code == code)
-        return code if known or lasting or not waits else VAGUE
+        hypothesis, variant, _ = next(s for s in found.suspects if s.hypothesis.code == code)
+        plain_step = variant.size >= hypothesis.least_named and run.on_settled_curve
+        if hypothesis.least_named and not (learned.sensed or plain_step):
+            return VAGUE
+        if code in self.faults.active or not hypothesis.waits:
+            return code
+        shows_still = run.last_age_s == round(now.age_s)
+        return code if shows_still and run.last_age_s - run.first_age_s >= THIRD_DAY_S else VAGUE
 
     def _named(self, code: str, suspects: list[Suspect], usual_wh: float | None) -> Finding:
         leader = next(s.hypothesis for s in suspects if s.hypothesis.code == code)
@@ -95,36 +97,38 @@ class Naming:
 
     def _vague(self, suspects: list[Suspect], usual_wh: float | None) -> Finding:
         """What it could be, and the advice for the likeliest, which is what to check first."""
-        leader = max(
-            {s.hypothesis.name: s.hypothesis for s in suspects}.values(),
-            key=lambda h: sum(s.chance for s in suspects if s.hypothesis is h),
-        )
-        effect = typical(s for s in suspects if s.hypothesis is leader)
-        loss = lost_share(self.system, effect)
-        message, evidence = cover.describe(self.system, effect)
         causes, codes = _possible(suspects, "cause"), _possible(suspects, "code")
-        if len(causes) == 1:
-            message += f" It looks like {causes[0]}."
-        else:
-            message += f" It could be {', '.join(causes[:-1])} or, less likely, {causes[-1]}."
-        first = next(s.hypothesis for s in suspects if s.hypothesis.cause == causes[0])
+        alike = [suspect for suspect in suspects if suspect.hypothesis.cause == causes[0]]
+        leader = alike[0].hypothesis
+        effect = typical(suspect for suspect in alike if suspect.hypothesis is leader)
+        loss = lost_share(self.system, effect)
+        if VAGUE not in codes:
+            # The name has not been earned, so a plain loss is still possible.
+            causes, codes = [*causes, cover.CAUSE], [*codes, VAGUE]
+        message, evidence = cover.describe(self.system, effect)
         told = finding(
             VAGUE,
-            message,
+            f"{message} {_could_be(causes)}",
             **evidence,
             candidates=",".join(codes),
             **cost(loss, usual_wh, self.system.rated_w),
         )
-        if first.is_snow:
+        if leader.is_snow:
             return replace(told, advice=SNOW_ADVICE, severity=self._severity(min(loss, CRIPPLING)))
-        if first.code != VAGUE:
-            advice = f"First ask if anything lies on the modules. {ADVICE[first.code][1]}"
+        if leader.code != VAGUE:
+            advice = f"First ask if anything lies on the modules. {ADVICE[leader.code][1]}"
             told = replace(told, advice=advice)
         return replace(told, severity=self._severity(loss))
 
     def _severity(self, loss: float) -> Severity:
         starving = loss > STARVING and self.faults.shows("battery_deep_discharge")
         return "critical" if loss > CRIPPLING or starving else "warning"
+
+
+def _could_be(causes: list[str]) -> str:
+    if len(causes) == 1:
+        return f"It looks like {causes[0]}."
+    return f"It could be {', '.join(causes[:-1])} or, less likely, {causes[-1]}."
 
 
 def _possible(suspects: list[Suspect], attribute: str) -> list[str]:

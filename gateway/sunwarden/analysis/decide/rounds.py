@@ -43,7 +43,9 @@ class Rounds:
         if not self._ask_sensors(reading, now, span_s, usual_air_c, frost):
             return
         today = int(when.age_s // DAY_S)
-        memory.heard |= {name: today for name in RELIED_ON if name in now.channels}
+        for name in RELIED_ON:
+            if name in now.channels:
+                memory.heard[name] = today
         sundial = self.array.sundial
         sundial.watch(when, now.channels, unbroken=span_s > 0)
         quiet = silence.watch(
@@ -51,7 +53,7 @@ class Rounds:
             memory.silence,
             now,
             span_s,
-            sun_is_sure=sundial.is_set,
+            sun_is_sure=memory.dial.confirmed,
             frost=frost,
             shorted=faults.shows("modules_shorted"),
             usual_wh=usual_wh,
@@ -80,7 +82,10 @@ class Rounds:
     ) -> bool:
         """False if a channel has newly fallen into doubt."""
         faults, memory = self.faults, self.memory.sensors
-        signs = self._sensors.watch(reading, now, span_s, self._symptoms(), usual_air_c, frost)
+        known, pending = self._symptoms(), faults.ledger.tallies
+        signs = self._sensors.watch(reading, now, span_s, known, pending, usual_air_c, frost)
+        if not (signs or known or memory.doubted):
+            return True
         doubted = set()
         for sign in signs:
             if sign.finding is not None:
@@ -107,7 +112,16 @@ class Rounds:
             since_age_s = learned.sightings.pop("shading").since_age_s
             learned.shade.mark(shadow, since_age_s, hills_hide=not learned.sensed)
             self.array.scales.belief.dismiss("shading")
-        self._naming.decide(found, learned.sightings, when, usual_wh)
+        self._naming.decide(found, learned, when, usual_wh)
         self.faults.weigh(
-            shading.sign(self.system, learned.shade, when, since_age_s, usual_wh), when, 0.0
+            shading.sign(
+                self.system,
+                learned.shade,
+                when,
+                since_age_s,
+                usual_wh,
+                "shading" in self.faults.active,
+            ),
+            when,
+            0.0,
         )

@@ -16,8 +16,8 @@ from sunwarden.pv import sun
 
 # A shadow is one that has come back on another day.
 COMES_BACK_S = 18 * HOUR_S
-# A smaller share of the day's energy is not worth a trip.
-WORTH_A_TRIP = 0.03
+# Shares of the day's energy. Less than the first may be the sensors' own disagreement.
+WORTH_A_WORD, WORTH_A_TRIP = 0.015, 0.03
 
 
 def proved(found: Assessment, learned: Learned) -> tuple[float, float] | None:
@@ -32,11 +32,16 @@ def proved(found: Assessment, learned: Learned) -> tuple[float, float] | None:
 
 
 def sign(
-    system: System, shade: ShadeMap, now: When, since_age_s: float | None, usual_wh: float | None
+    system: System,
+    shade: ShadeMap,
+    now: When,
+    since_age_s: float | None,
+    usual_wh: float | None,
+    known: bool,
 ) -> Sign:
-    """Hills are no fault."""
+    """Hills are no fault. `known` says that people have been told of a shadow already."""
     shadows = list(shade.shadows("new", "old"))
-    if not shadows:
+    if not shadows or (not known and shade.lost_share("new", "old") < WORTH_A_WORD):
         return Sign("shading", None, followed=True)
     hours = " and ".join(_say_when(system, shadow, now) for shadow in shadows)
     left = min(patch.share for patch in shade.patches.values() if patch.shade in ("new", "old"))

@@ -42,6 +42,8 @@ class Dial(Struct):
     daylight: Daylight | None = None
     was_dark: bool = False
     trusted: bool = True
+    # Whether the array has shown its noon since the last gap, in which the clock may have moved.
+    confirmed: bool = False
     # For a clock that claims to be right, and for one that runs on from a stale date.
     offsets_h: list[float] = []
     stale_offsets_h: list[float] = []
@@ -62,11 +64,6 @@ class Sundial:
     def is_dated(self) -> bool:
         """Whether the season is known from the calendar."""
         return self.dial.trusted and self._longitude is not None
-
-    @property
-    def is_set(self) -> bool:
-        """Whether the array has shown when noon is."""
-        return bool(self._offsets)
 
     @property
     def length_h(self) -> float | None:
@@ -93,6 +90,7 @@ class Sundial:
 
     def watch(self, when: When, channels: Channels, unbroken: bool) -> None:
         dial, amps = self.dial, channels.get("array_current_a")
+        dial.confirmed &= unbroken
         if amps is None:
             dial.was_dark = False
             return
@@ -123,7 +121,8 @@ class Sundial:
             dial.lengths_h = [*dial.lengths_h[1 - KEPT_DAYS :], round(length_h, 2)]
             if usual_h is None or abs(length_h - usual_h) < 3 * LENGTH_ERROR_H:
                 ordinary = usual_h is not None and abs(length_h - usual_h) < MOST_WANDER_H
-                self._note_noon(middle, ordinary)
+                moved_h = self._note_noon(middle, ordinary)
+                dial.confirmed = ordinary or abs(moved_h) < MOST_WANDER_H
         elif not self._offsets and not self.is_dated and lit.sharp_dusk and length_h > 4:
             # A gateway that starts only once the sun has lifted its battery sees no dawn.
             self._note_noon(lit.last - (usual_h or 12.0) / 2 * HOUR_S, ordinary=False)
@@ -132,7 +131,7 @@ class Sundial:
     def follow_clock(self, trusted: bool, step_s: float | None) -> None:
         """The clock has jumped: by `step_s`, or by an amount that is not known."""
         dial = self.dial
-        dial.trusted, dial.was_dark = trusted, False
+        dial.trusted, dial.was_dark, dial.confirmed = trusted, False, False
         dial.stale_offsets_h = (
             [] if step_s is None else [offset + step_s / HOUR_S for offset in dial.stale_offsets_h]
         )
@@ -142,8 +141,9 @@ class Sundial:
     def _offsets(self) -> list[float]:
         return self.dial.offsets_h if self.dial.trusted else self.dial.stale_offsets_h
 
-    def _note_noon(self, noon: float, ordinary: bool) -> None:
-        """A day of the usual length that lies elsewhere shows that the clock was changed."""
+    def _note_noon(self, noon: float, ordinary: bool) -> float:
+        """Returns how far it was from the usual one. A day of the usual length that lies
+        elsewhere shows that the clock was changed."""
         if self.is_dated:
             hour = sun.position(noon, self.latitude, self._longitude or 0.0).solar_hour
         else:
@@ -154,6 +154,7 @@ class Sundial:
         if ordinary and abs(moved_h) > MOST_WANDER_H:
             offsets.clear()
         offsets[:] = [*offsets[1 - KEPT_DAYS :], round(usual_h + moved_h, 3)]
+        return moved_h
 
     def _settle(self) -> None:
         offsets = self._offsets

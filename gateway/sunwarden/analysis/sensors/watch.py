@@ -1,6 +1,6 @@
 """Sensors that still answer, but with numbers that the other channels contradict."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.measure.moment import Moment
@@ -30,11 +30,12 @@ class SensorWatch:
         now: Moment,
         span_s: float,
         known: Mapping[str, str],
+        pending: Container[str],
         usual_air_c: float | None,
         frost: float,
     ) -> list[Sign]:
-        """`known` has the symptom of each channel that is reported already. `reading` still holds
-        the channels that `now` has been made to do without."""
+        """`known` has the symptom of each channel that is reported already, and `pending` the keys
+        that have signs against them. `reading` still holds the channels that `now` does without."""
         raw = reading.channels
         verdicts = self._contradictions(raw, now, known, usual_air_c, frost)
         for name in WITNESSES.keys() & raw.keys():
@@ -52,11 +53,15 @@ class SensorWatch:
         for name, symptom in known.items():
             if symptom == "implausible" and name in raw and not verdicts.get(name):
                 verdicts[name] = False
+        if not (known or pending or any(verdicts.values())):
+            return []
         values = {**raw, **reading.impossible} if reading.impossible else raw
         return [
             _sign(name, values[name], verdict, known.get(name))
             for name, verdict in sorted(verdicts.items())
-            if verdict is not None and name in values
+            if verdict
+            or (verdict is False and (name in known or f"sensor_fault/{name}" in pending))
+            if name in values
         ]
 
     def _contradictions(
@@ -70,20 +75,27 @@ class SensorWatch:
         system = self.system
         high_sun = now.sky is not None and now.sky.sun.up > HIGH_SUN
         sunlit = frost < 0.5 and (raw["poa_w_m2"] > 50 if "poa_w_m2" in raw else high_sun)
-        frozen = self._stuck.is_sticking("array_current_a", raw.get("array_current_a"))
-        least = 0.0 if frozen else light.least_light(system, raw, now)
-        back: Verdict = thermometer.implausible(raw.get("module_temp_c"), usual_air_c)
-        if back is None and not frozen:
-            back = thermometer.detached(system, self.memory, raw, now, "module_temp_c" in known)
-        return {
+        verdicts = {
             "array_current_a": electrical.array_current(system, raw, sunlit),
             "array_voltage_v": electrical.array_voltage(system, raw),
             "battery_voltage_v": electrical.battery_voltage(system, raw),
-            "poa_w_m2": light.judge(raw.get("poa_w_m2"), least),
-            "refcell_voltage_v": light.judge(light.refcell_w_m2(system, raw), least),
-            "module_temp_c": back,
-            "air_temp_c": thermometer.implausible(raw.get("air_temp_c"), usual_air_c) or False,
         }
+        if "air_temp_c" in raw:
+            verdicts["air_temp_c"] = (
+                thermometer.implausible(raw["air_temp_c"], usual_air_c) or False
+            )
+        # A current that may be stuck proves nothing of the light or the heat.
+        frozen = self._stuck.is_sticking("array_current_a", raw.get("array_current_a"))
+        if "poa_w_m2" in raw or "refcell_voltage_v" in raw:
+            least = 0.0 if frozen else light.least_light(system, raw, now)
+            verdicts["poa_w_m2"] = light.judge(raw.get("poa_w_m2"), least)
+            verdicts["refcell_voltage_v"] = light.judge(light.refcell_w_m2(system, raw), least)
+        if "module_temp_c" in raw:
+            back: Verdict = thermometer.implausible(raw["module_temp_c"], usual_air_c)
+            if back is None and not frozen:
+                back = thermometer.detached(system, self.memory, raw, now, "module_temp_c" in known)
+            verdicts["module_temp_c"] = back
+        return verdicts
 
 
 def _sign(name: str, value: float, verdict: Verdict, known: str | None) -> Sign:

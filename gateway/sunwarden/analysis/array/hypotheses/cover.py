@@ -6,7 +6,7 @@ from sunwarden.analysis.array.effect import Effect, lost_share
 from sunwarden.analysis.array.hypotheses.hypothesis import LIGHT_STEP, Account, Hypothesis, Variant
 from sunwarden.analysis.system import System
 
-CAUSE = "dirt or something lying on the modules"
+CAUSE = "something lying on the modules"
 
 
 def hypotheses(system: System) -> list[Hypothesis]:

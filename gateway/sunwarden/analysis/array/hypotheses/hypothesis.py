@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from sunwarden.analysis.array.effect import Effect
@@ -44,9 +45,21 @@ class Hypothesis:
     creep: tuple[float, float] = (0.02, 0.02)
     # Whether the variants differ only by how wrong the healthy level may be.
     exact: bool = False
+    # With no light sensor, the least size that is named, and then only on a curve that was settled.
+    least_named: float = 0.0
     snow_imitates: bool = True
     # Whether dips of a day or two look the same, so that its name must wait for a third day.
     waits: bool = True
     is_snow: bool = False
     # Whether it is as slow as the seasons, so that the healthy levels go on learning beside it.
     gradual: bool = False
+
+    @cached_property
+    def sizes(self) -> list[float]:
+        return [variant.size for variant in self.variants]
+
+    @cached_property
+    def shares(self) -> list[float]:
+        """The chance of each variant, for a fault that has just begun."""
+        total = sum(variant.weight for variant in self.variants)
+        return [variant.weight / total for variant in self.variants]

@@ -8,6 +8,8 @@ from sunwarden.analysis.system import System
 
 # A smaller step is lost in a day's error, and any loss is then near some whole number of strings.
 LEAST_STEP = 0.11
+# Without a light sensor, haze and the seasons make steps of a quarter.
+LEAST_NAMED = 0.3
 # Each further string that goes at the same time is this much less likely.
 TOGETHER = 0.1
 
@@ -21,11 +23,22 @@ def hypotheses(system: System) -> list[Hypothesis]:
 
 def _lost(lost: int, strings: int) -> Hypothesis:
     share = log(1 - lost / strings)
-    variants = [Variant(Effect(-LIGHT_STEP * n, share), lost / strings) for n in range(-3, 6)]
+    # On the very levels that a cover is tried at, so that neither wins by lying nearer the truth.
+    nearest = round(-share / LIGHT_STEP)
+    levels = [-LIGHT_STEP * n for n in range(nearest - 3, nearest + 6)]
+    variants = [Variant(Effect(level - share, share), lost / strings) for level in levels]
     rate = 0.25 * TOGETHER ** (lost - 1)
     cause = "a disconnected string"
     return Hypothesis(
-        f"{lost} open", "string_open", cause, variants, describe, rate, 60, exact=True
+        f"{lost} open",
+        "string_open",
+        cause,
+        variants,
+        describe,
+        rate,
+        60,
+        exact=True,
+        least_named=LEAST_NAMED,
     )
 
 
