@@ -27,6 +27,24 @@ SNOW_COLUMNS = {
     "array_voltage_v": "INV1 CB2 Voltage [V]",
     "array_current_a": "INV1 CB2 Current [A]",
 }
+_NIST = "nist_ground_hourly/NIST_ground_hourly.csv", "nist_ground_hourly/site.toml"
+_NIST_ARRAY = {"time": "TIMESTAMP", "array_voltage_v": "VPV_GND", "array_current_a": "IDC_GND"}
+_SERF_COLUMNS = {
+    "time": "measured_on",
+    "array_voltage_v": "dc_pos_voltage__774",
+    "array_current_a": "dc_pos_current__775",
+    "poa_w_m2": "poa_irradiance__771",
+    "module_temp_c": "module_temp_2__782",
+    "air_temp_c": "ambient_temp__780",
+}
+# Each log, its configuration and its columns.
+MEASURED = {
+    "nist": (*_NIST, _NIST_ARRAY | {"poa_w_m2": "POA_GND", "air_temp_c": "T_GND"}),
+    "nist without its light sensor": (*_NIST, _NIST_ARRAY),
+    "hut": ("studer_huts/hut.csv.gz", "studer_huts/hut.toml", {}),
+    "valley_roof": ("studer_huts/valley_roof.csv.gz", "studer_huts/valley_roof.toml", {}),
+    "serf_west": ("serf_west/serf_west_1min.csv", "serf_west/site.toml", _SERF_COLUMNS),
+}
 SANDIA_36_CELL = Label(7.9, 21.8, 7.23, 17.3, 36, 0.068, -0.355)
 NIST_MODULE = Label(8.6, 37.0, 7.84, 30.0, 60, 0.053, -0.351)
 
@@ -66,6 +84,19 @@ def readings(path, zone="UTC", **options):
 
 def replayed(path, site, **options):
     return list(replay(site, readings(path, site.site.timezone, **options)))
+
+
+def measured(shared, name):
+    """The records of one of `MEASURED`."""
+    log, site, column = MEASURED[name]
+    return replayed(shared / log, config.load(shared / site), column=column)
+
+
+def is_nist_event(time):
+    """Within the outage, or four days from a probable snowfall."""
+    starts = ("2017-01-07", "2017-03-14", "2017-05-28", "2017-12-10", "2017-12-30")
+    day = datetime.fromisoformat(time[:10])
+    return any(0 <= (day - datetime.fromisoformat(start)).days < 4 for start in starts)
 
 
 def of_kind(records, kind):

@@ -48,7 +48,7 @@ class Roof:
         )
 
     def log(self):
-        """Besides the channels, `day` and `hour` count from the start, and `voc` is open circuit."""
+        """Besides the channels, it has `day`, `hour`, `clear` and the open-circuit `voc`."""
         return _log(replace(self, written=())).copy()
 
 

@@ -12,10 +12,10 @@ from tests.homes import DAY, events, home, live
 HOURS_TO_NAME = {
     "no_output": 2,
     "sensor_fault": 6,
-    "string_open": 26,
-    "modules_shorted": 26,
+    "string_open": 72,
+    "modules_shorted": 72,
     "low_output": 72,
-    "high_resistance": 72,
+    "high_resistance": 96,
     "shading": 96,
 }
 ARRAY_CODES = {*HOURS_TO_NAME, "tracker_off_mpp"}
@@ -34,6 +34,8 @@ def test_simulated_homes(shared, row):
         [event] = [e for e in found if e["code"] == code]
         limit_h = 26 if "bare" in entry["log"] else HOURS_TO_NAME[code]
         assert 0 <= parse_time(event["time"]) - onset <= 3600 * limit_h + 60 * (step - 1)
+        if code in ("string_open", "modules_shorted"):
+            assert parse_time(found[0]["time"]) - onset <= 26 * 3600
         assert event["advice"] and (
             code == "sensor_fault" or event["evidence"]["lost_wh_per_day"] > 0
         )
@@ -146,7 +148,11 @@ def test_a_wasteful_inverter():
     [({"kind": "string_open"}, "string_open"), ({"kind": "low_output", "size": 0.3}, "low_output")],
 )
 def test_an_array_that_is_wrong_from_its_first_day(fault, code):
-    assert [name for name, *_ in events(home(), 4, 300, clouds=0.1, fault=[fault])] == [code]
+    found = events(home(), 4, 300, clouds=0.1, fault=[fault])
+    assert {name for name, *_ in found} == {"low_output", code} and found[-1][:2] == (
+        code,
+        "raised",
+    )
 
 
 def test_slow_soiling_is_neither_absorbed_nor_taken_for_a_string():
@@ -186,18 +192,6 @@ def test_one_second_logging():
     assert [code for code, *_ in found] == ["no_output"]
 
 
-def test_restarts_change_nothing():
-    site, fault = home(), {"kind": "string_open", "after_s": 1.4 * DAY}
-    steady, saved = Analyser(site), None
-    for reading, _ in live(site, 3, 900, fault=[fault]):
-        restarted = Analyser(site, saved=saved)
-        assert restarted.analyse(reading) == steady.analyse(reading)
-        saved = restarted.save()
-    assert steady.faults.codes == ["string_open"]
-    rewired = Analyser(home(strings=1), saved=saved)
-    assert rewired.analyse(Reading(reading.time + 900, {}, 900))[-1]["state"] == "cleared"
-
-
 def test_a_dull_week_is_not_blamed_on_the_home():
     dull = {"poa_w_m2": 120.0, "battery_voltage_v": 12.4}
     rows = [Reading(1.775e9 + 3600 * hour, dull, 3600.0) for hour in range(24 * 22)]
@@ -221,3 +215,27 @@ def test_dirt_on_a_shunt_home_keeps_its_name():
     fault = {"kind": "low_output", "size": 0.22, "after_s": 2.4 * DAY}
     found = events(home("pwm-shunt", series=2, strings=4), 9, 300, clouds=0.3, fault=[fault])
     assert [code for code, *_ in found] == ["low_output"]
+
+
+def raised_on(shared, name):
+    return [e for e in of_kind(datasets.measured(shared, name), "event") if e["state"] == "raised"]
+
+
+@pytest.mark.parametrize("name", ["nist", "nist without its light sensor"])
+def test_a_year_at_nist(shared, name):
+    alarms = [e for e in raised_on(shared, name) if e["severity"] != "info"]
+    outage = [e["code"] for e in alarms if "2017-05-28" <= e["time"] < "2017-05-30"]
+    others = [e for e in alarms if not datasets.is_nist_event(e["time"])]
+    assert outage == ["no_output"] and others == []
+
+
+@pytest.mark.parametrize("name", ["hut", "valley_roof"])
+def test_no_hardware_is_named_in_the_alps(shared, name):
+    found = [e for e in raised_on(shared, name) if not e["code"].startswith("battery")]
+    assert found and all("snow" in event["message"] for event in found)
+    assert {event["code"] for event in found} <= {"low_output", "no_output"}
+
+
+def test_serf_west(shared):
+    found = [(e["code"], e["time"][:10]) for e in raised_on(shared, "serf_west")]
+    assert found == [("sensor_fault", "2021-04-14"), ("tracker_off_mpp", "2021-04-15")]

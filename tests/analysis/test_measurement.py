@@ -232,3 +232,18 @@ def test_a_full_battery_shows_as_curtailment_not_loss(controller):
         if t.poa_w_m2 > 200
     ]
     assert sum(ours == true for ours, true in stages) > 0.85 * len(stages)
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_a_lost_string_is_not_counted_as_turned_away(controller):
+    """The same home with one string, and so no fault, gives the right figure."""
+    series, settings = 2 if controller == "mppt" else 1, {"clouds": 0, "load_wh_per_day": 60}
+    battery = {"capacity_ah": 80}
+    broken, halved = (home(controller, series=series, strings=n, battery=battery) for n in (2, 1))
+    fault = [{"kind": "string_open", "after_s": 86_400}]
+    ours, right = (
+        of_kind(replay(site, [r for r, _ in live(site, 4, 300, **settings, **more)]), "day")[-1]
+        for site, more in ((broken, {"fault": fault}), (halved, {}))
+    )
+    assert ours["curtailed_energy_wh"] == approx(right["curtailed_energy_wh"], rel=0.05)
+    assert right["curtailed_energy_wh"] > right["array_energy_wh"]

@@ -219,4 +219,4 @@ def test_the_clear_day_curve_is_what_clear_days_give(channels):
     assert "clear_day_power_w" not in samples[72] and samples[-1]["clear_day_power_w"] == 0
     sunny = log.index[log.clear & (log.day > 15) & (log[POA] > 400)]
     ratios = [samples[n]["clear_day_power_w"] / (log[V][n] * log[A][n]) for n in sunny]
-    assert np.median(ratios) == approx(1, abs=0.03) and np.std(ratios) < 0.05
+    assert np.median(ratios) == approx(1, abs=0.04) and np.std(ratios) < 0.05

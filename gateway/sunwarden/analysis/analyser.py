@@ -7,7 +7,9 @@ from typing import Any
 import msgspec
 
 from sunwarden.analysis import upgrade
+from sunwarden.analysis.array.envelope import Envelope
 from sunwarden.analysis.array.memory import Gathering, Learned, Today
+from sunwarden.analysis.array.shade import ShadeMap
 from sunwarden.analysis.array.watch import ArrayWatch
 from sunwarden.analysis.battery.watch import BatteryMemory
 from sunwarden.analysis.days import Days
@@ -19,7 +21,7 @@ from sunwarden.analysis.measure.calibration import Calibration
 from sunwarden.analysis.measure.metering import Meter
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.steps import measure
-from sunwarden.analysis.measure.sundial import Sundial
+from sunwarden.analysis.measure.sundial import Dial, Sundial
 from sunwarden.analysis.memory import Memory
 from sunwarden.analysis.reading import Reading, When
 from sunwarden.analysis.sample import fill_sample
@@ -71,7 +73,11 @@ class Analyser:
         )
         if memory.wiring not in ("", wiring):
             self.reset_learning()
-        memory.wiring = wiring
+        site = config.site
+        placing = repr((site.latitude, site.longitude, site.altitude_m, array.tilt, array.azimuth))
+        if memory.placing not in ("", placing):
+            self._forget_sun()
+        memory.wiring, memory.placing = wiring, placing
 
     def save(self) -> dict[str, bytes]:
         """The state to give back as `saved`, in parts, because most change far less often."""
@@ -158,6 +164,13 @@ class Analyser:
         self.array = ArrayWatch(self.system, self._sundial, gathering, today, learned)
         self._rounds = Rounds(self.system, self.memory, self.array, self.faults)
 
+    def _forget_sun(self) -> None:
+        """The array has been moved, or its place corrected."""
+        learned, self.memory.dial = self.array.learned, Dial()
+        self._sundial, learned.shade = Sundial(self.system, self.memory.dial), ShadeMap()
+        self.array.scales.levels.envelope = Envelope.new(self.system, self._sundial.latitude)
+        self._assemble(Gathering(), Today(), learned)
+
     def _health(self) -> Record:
         health = self.array.health(self.memory.pace.age_s)
         if health is None or self.faults.shows("no_output"):
@@ -194,7 +207,7 @@ class Analyser:
         if jumped or sundial.is_day_over(when.time):
             self._rounds.end_day(when)
         if jumped:
-            sundial.follow_clock(trusted, None if restarted else reading.step_s)
+            sundial.follow_clock(when, None if restarted else reading.step_s)
 
     def _watch(self, reading: Reading, now: Moment, span_s: float) -> None:
         pace, faults = self.memory.pace, self.faults

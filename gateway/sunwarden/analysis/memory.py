@@ -23,7 +23,9 @@ class Pace(Struct):
 class Memory(Struct):
     """The part that changes with every sample."""
 
+    # The configuration that the levels were learned under, and the clear-day curve.
     wiring: str = ""
+    placing: str = ""
     pace: Pace = field(default_factory=Pace)
     calendar: Calendar = field(default_factory=Calendar)
     ledger: Ledger = field(default_factory=Ledger)

@@ -80,12 +80,13 @@ def _wanting(system: System, learned: Learned, has: set[str], age_s: float) -> s
 
 
 def _by_current(learned: Learned) -> tuple[State, str]:
-    if learned.sensed and learned.sensor is not None:
-        if learned.sensor.days < SETTLED_DAYS:
-            left = _days(SETTLED_DAYS - learned.sensor.days, "sunny")
+    levels = learned.levels
+    if learned.sensed and levels is not None:
+        if levels.sensor.days < SETTLED_DAYS:
+            left = _days(SETTLED_DAYS - levels.sensor.days, "sunny")
             return "learning", f"only a large loss would show; needs {left}"
         return "judged", "against the light sensor"
-    days = learned.envelope.days if learned.envelope else 0.0
+    days = levels.envelope.days if levels else 0.0
     if days < SETTLED_DAYS:
         return "learning", f"needs {_days(SETTLED_DAYS - days, 'clear')}"
     return "judged", "against this site's clear days, so a new loss takes a week or two to show"

@@ -1,6 +1,7 @@
 """What release 0.1 learned of the array, as a starting point."""
 
-from math import log
+from functools import partial
+from math import log, pi, sin
 from statistics import median
 
 import msgspec
@@ -8,11 +9,11 @@ from msgspec import Struct, field
 
 from sunwarden.analysis.array import by_voltage, kalman
 from sunwarden.analysis.array.assessment import STEADY
-from sunwarden.analysis.array.effect import Effect
-from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis
+from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis, Variant
 from sunwarden.analysis.array.line import SETTLED_DAYS, Line
 from sunwarden.analysis.array.memory import Sightings
 from sunwarden.analysis.array.shade import PATCHES_PER_HOUR, Patch
+from sunwarden.analysis.array.view import EDGE_H
 from sunwarden.analysis.array.weighing import Scales
 from sunwarden.analysis.decide.faults import Fault
 from sunwarden.analysis.decide.naming import STEADY_CODES
@@ -42,9 +43,9 @@ class _History(Struct):
 def carry_over(history: bytes, scales: Scales, active: dict[str, Fault], age_s: float) -> None:
     old, learned = msgspec.json.decode(history, type=_History), scales.learned
     if days := old.baseline.days.get("current"):
-        _settle(scales.sensor, days, CURRENT_ERROR)
-        scales.sensor.slope = old.baseline.dimming
-        scales.sensor.offset += 0.4 * old.baseline.dimming
+        _settle(scales.levels.sensor, days, CURRENT_ERROR)
+        scales.levels.sensor.slope = old.baseline.dimming
+        scales.levels.sensor.offset += 0.4 * old.baseline.dimming
         learned.sensed = True
     kinds = {"voltage": "peak/back", "open_voltage": "open/back"}
     for ratio, name in kinds.items():
@@ -53,11 +54,16 @@ def carry_over(history: bytes, scales: Scales, active: dict[str, Fault], age_s: 
             _settle(line, days, VOLTAGE_ERROR)
             learned.thermometer = True
     if old.envelope.level:
-        scales.envelope.level, scales.envelope.days = log(old.envelope.level), 2.0
-        scales.envelope.covariance[0][0], scales.envelope.error = SKY_ERROR**2, SKY_ERROR
-    for code in active.keys() & STEADY_CODES:
-        scales.belief.assume(lambda h, effect, code=code: _fits(h, effect, code), TRUST)  # type: ignore[misc]
-        learned.sightings[STEADY] = learned.sightings[code] = Sightings(age_s, age_s, age_s, 0.0)
+        scales.levels.envelope.level, scales.levels.envelope.days = log(old.envelope.level), 2.0
+        scales.levels.envelope.covariance[0][0], scales.levels.envelope.error = (
+            SKY_ERROR**2,
+            SKY_ERROR,
+        )
+    if code := next((code for code in STEADY_CODES if code in active), None):
+        scales.belief.assume(partial(_fits, code), TRUST)
+        for key in (STEADY, code):
+            learned.sightings[key] = Sightings(age_s, age_s, age_s, 0.0)
+    learned.shown_age_s = age_s
     if old.shade is not None and "shading" in active:
         _mark_shade(scales, old.shade, active["shading"], age_s)
 
@@ -67,16 +73,18 @@ def _settle(line: Line, days: list[float], error: float) -> None:
     line.covariance = kalman.diagonal(error, line.covariance[1][1] ** 0.5)
 
 
-def _fits(hypothesis: Hypothesis, effect: Effect, code: str) -> bool:
-    sizes = {variant.effect: variant.size for variant in hypothesis.variants}
-    plain = not hypothesis.is_snow and not effect.blinds_sensor
-    return plain and hypothesis.code == code and sizes[effect] >= hypothesis.least[1]
+def _fits(code: str, hypothesis: Hypothesis, variant: Variant) -> bool:
+    plain = not hypothesis.is_snow and not variant.effect.blinds_sensor
+    return plain and hypothesis.code == code and variant.size >= hypothesis.least[1]
 
 
 def _mark_shade(scales: Scales, window: tuple[float, float], fault: Fault, age_s: float) -> None:
-    start_h = window[0] + (scales.system.config.site.longitude or 0.0) / 15
-    first, last = (int(hour * PATCHES_PER_HOUR) for hour in (start_h, start_h + window[1]))
+    """Until a day has been seen, its light is taken to be half a sine wave of twelve hours."""
+    start_h = (window[0] + (scales.system.config.site.longitude or 0.0) / 15) % 24
     depth = log(max(0.05, fault.evidence.get("power_ratio", 0.5)))
-    for n in range(first, last + 1):
-        patch = Patch(1, 1, [round(depth, 2)], seen_age_s=age_s, shade="new")
-        scales.learned.shade.patches[n % (24 * PATCHES_PER_HOUR)] = patch
+    for n in range(6 * PATCHES_PER_HOUR, 18 * PATCHES_PER_HOUR):
+        hour = (n + 0.5) / PATCHES_PER_HOUR
+        patch = Patch(seen_age_s=age_s, light_w_m2=round(1000 * sin(pi * (hour - 6) / 12)))
+        if start_h - EDGE_H < hour < start_h + window[1] + EDGE_H:
+            patch.shade, patch.depths = "new", [round(depth, 2)]
+        scales.learned.shade.patches[n] = patch

@@ -81,7 +81,7 @@ def note_sightings(
     """`gains` are the factors by which an observation moved the odds of each fault."""
     sightings, settled = (
         learned.sightings,
-        learned.envelope is not None and learned.envelope.is_settled,
+        learned.has_settled_curve,
     )
     for key, gain in gains.items():
         run = sightings.get(key)

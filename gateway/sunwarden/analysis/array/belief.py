@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from sunwarden.analysis.array.effect import SOUND, Effect
+from sunwarden.analysis.array.effect import SOUND
 from sunwarden.analysis.array.hypotheses import snow
 from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis, Variant
 
@@ -68,7 +68,7 @@ class Belief:
     def sound(self) -> float:
         return sum(self._chances[_SOUND])
 
-    def advance(self, days: float, frost: float, level_error: float) -> None:
+    def advance(self, days: float, frost: float, level_error: float, sensed: bool) -> None:
         """Time passes: faults come, change and go. `level_error` is the healthy level's."""
         chances, to_dull, to_fair = (
             self._chances,
@@ -79,6 +79,8 @@ class Belief:
         spells, mended, begun = (1 - dull, dull), [0.0, 0.0], 0.0
         for hypothesis in self.hypotheses:
             rate, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
+            if hypothesis.variants[0].effect.blinds_sensor and not sensed:
+                rate = 0.0
             if hypothesis.is_snow:
                 rate, ends = rate * frost, ends + (1 - frost) ** 2 / snow.MELTS_IN_DAYS
             count = len(hypothesis.variants)
@@ -112,9 +114,9 @@ class Belief:
             self._chances[name] = [*map(mul, rungs, likely)]
         self._remember()
 
-    def assume(self, holds: Callable[[Hypothesis, Effect], bool], chance: float) -> None:
+    def assume(self, holds: Callable[[Hypothesis, Variant], bool], chance: float) -> None:
         """Give those variants this chance in all, and the rest of it to a sound array."""
-        chosen = {h.name: [holds(h, v.effect) for v in h.variants] * 2 for h in self.hypotheses}
+        chosen = {h.name: [holds(h, v) for v in h.variants] * 2 for h in self.hypotheses}
         count = sum(map(sum, chosen.values()))
         for name, flags in chosen.items():
             self._chances[name] = [chance / count if flag else 0.0 for flag in flags]

@@ -36,6 +36,13 @@ def point(view: View) -> Point | None:
     return Point(_dimness(seen.sensed), log(seen.light / seen.sensed), error)
 
 
+def shift(system: System, line: Line, effect: Effect, seen: Glimpse) -> Shift:
+    """How a fault that is no shadow moves a glimpse's point."""
+    if effect.moves_current_by_voltage:
+        return current_shift(system, effect, seen, exp(line.offset) * (seen.sensed or 0.0))
+    return (0.0 if effect.blinds_sensor else effect.level), effect.light_blur
+
+
 def _dimness(light_w_m2: float) -> float:
     """Leakage and offsets take a fixed current, so their share grows as this does."""
     return 1000 / light_w_m2 - 1.4
@@ -65,13 +72,9 @@ class SensorEvidence:
             return self._sound
         if effect.shadow is not None:
             return self._shadow(self._hours.within(effect.shadow))
-        if not effect.is_electrical or (effect.voltage_blur and effect.cells):
+        if not effect.moves_current_by_voltage:
             return self.comparison.log_likelihood_of_step(effect.level, effect.light_blur)
-        gain = exp(self.line.offset)
-        shifts = [
-            current_shift(self.system, effect, seen, gain * (seen.sensed or 0.0))
-            for seen in self._glimpses
-        ]
+        shifts = [shift(self.system, self.line, effect, seen) for seen in self._glimpses]
         return self.comparison.log_likelihood(shifts)
 
     def _shadow(self, within: list[tuple[int, float]]) -> float:
@@ -80,10 +83,10 @@ class SensorEvidence:
         if not any(self._dimmed[n] for n, _ in within):
             return self._sound - UNDIMMED * len(sure)
         fits = [] if sure else [self._sound]
-        for shift, error in SHADOWS:
+        for depth, error in SHADOWS:
             shifts = [NO_SHIFT] * len(self.views)
             for n, _ in within:
-                shifts[n] = (shift, error) if n in sure else (0.3 * shift, -0.35 * shift)
+                shifts[n] = (depth, error) if n in sure else (0.3 * depth, -0.35 * depth)
             fits.append(self.comparison.log_likelihood(shifts))
         best = max(fits)
         return best + log(sum(exp(fit - best) for fit in fits) / len(fits))

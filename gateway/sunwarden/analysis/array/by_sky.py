@@ -123,7 +123,7 @@ class SkyEvidence:
         if effect.shadow is not None:
             gain = self._shadow_gain(effect.shadow)
             clear, veiled = clear * gain, veiled * gain
-        elif effect.is_electrical and not effect.voltage_blur:
+        elif effect.moves_current_by_voltage:
             clear, veiled = self._electrical(effect, clear, veiled)
         fair, dull = (1e-9 + clear + share * (veiled - clear) for share in VEILED)
         return fair, dull

@@ -51,6 +51,14 @@ def point(seen: Glimpse, voltage: Voltage) -> Point:
     return Point(voltage.light / 1000 - TYPICAL_SUNS, voltage.ratio, error)
 
 
+def residual(lines: dict[str, Line], seen: Glimpse | None) -> Point | None:
+    """A glimpse's voltage against its healthy level, if it has both."""
+    if seen is None or seen.voltage is None:
+        return None
+    line, found = lines.get(line_name(seen, seen.voltage)), point(seen, seen.voltage)
+    return None if line is None else found._replace(value=line.residual(found))
+
+
 class VoltageEvidence:
     def __init__(self, system: System, lines: dict[str, Line], views: Sequence[View]) -> None:
         self.system = system

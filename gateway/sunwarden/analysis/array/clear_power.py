@@ -34,7 +34,7 @@ class ClearDay:
         return self._last[1]
 
     def _between_knots(self, sky: Sky, time: float) -> float | None:
-        if self.learned.envelope is None or self.learned.envelope.days < SHOWN_DAYS:
+        if self.learned.levels is None or self.learned.levels.envelope.days < SHOWN_DAYS:
             return None
         if sky.sun.up <= 0:
             return 0.0
@@ -49,9 +49,9 @@ class ClearDay:
 
     def _at(self, time: float) -> float:
         system, learned, where = self.system, self.learned, self.sundial.sun_at(time)
-        if where is None or where.up <= 0 or learned.envelope is None:
+        if where is None or where.up <= 0 or learned.levels is None:
             return 0.0
-        light = clear_at(learned.envelope, where, system.config.site.altitude_m).light_w_m2
+        light = clear_at(learned.levels.envelope, where, system.config.site.altitude_m).light_w_m2
         patch = learned.shade.at(where.solar_hour)
         if patch is not None and patch.shade != "new":
             light *= patch.share

@@ -15,6 +15,8 @@ Shift = tuple[float, float]
 NO_SHIFT = (0.0, 0.0)
 # A tracker held near open circuit would look backed off, so a glimpse that does not is far out.
 NOT_BACKED_OFF = (0.4, 0.0)
+# With less of its current to spare than this, an array is at its peak, and idle no more.
+LEAST_SPARE = 0.05
 # A shift that comes from one size on a ladder of sizes is known to this share of itself.
 SIZE_ERROR = 0.08
 # A tracker meets added resistance by taking a little less current, at a higher cell voltage.
@@ -46,6 +48,11 @@ class Effect(NamedTuple):
     @property
     def is_electrical(self) -> bool:
         return bool(self.cells or self.drop or self.tracker)
+
+    @property
+    def moves_current_by_voltage(self) -> bool:
+        """A patchy cover has its current in `light` already."""
+        return self.is_electrical and not self.light_blur
 
 
 SOUND = Effect()
@@ -92,10 +99,7 @@ def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
     per_e = model.thermal_v / system.voc_v
     load = seen.amps / system.imp_a
     if kind == "idle":
-        dimmed = 0.0 if seen.sensed is None or effect.blinds_sensor else per_e * effect.light
-        shift = effect.cells + dimmed - effect.drop * load
-        blur = 0.0 if effect.tracker else effect.voltage_blur
-        return shift, SIZE_ERROR * abs(shift) + 0.3 * abs(dimmed) + blur
+        return _idle_shift(system, effect, seen, seen.voltage.light)
     if kind == "peak" and effect.tracker > 0 and not seen.at_least:
         return NOT_BACKED_OFF
     if kind == "peak":
@@ -113,6 +117,23 @@ def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
         heat = -VOLTAGE_PER_C * cell_from_air(0.0, unseen_w_m2)
     error = SIZE_ERROR * abs(fault) + 0.25 * abs(slight) + 0.4 * abs(heat) + effect.voltage_blur
     return fault + slight + heat, error
+
+
+def _idle_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> Shift:
+    """Near open circuit, the voltage follows the current that each string has to spare."""
+    model, drawn = system.yardstick, max(seen.amps, 0.0) / system.isc_a
+    dimmed = 0.0 if seen.sensed is None or effect.blinds_sensor else effect.light
+    crowded = drawn * exp(-effect.strings)
+    spare = (light / 1000 * exp(dimmed) - crowded) / max(light / 1000 - drawn, 0.01)
+    slight = (
+        model.thermal_v * log(max(spare, LEAST_SPARE))
+        - model.series_ohm * (crowded - drawn) * system.isc_a
+    )
+    fault = effect.cells - effect.drop * seen.amps / system.imp_a
+    blur = 0.0 if effect.tracker else effect.voltage_blur
+    return fault + slight / seen.volts, SIZE_ERROR * abs(fault) + 0.3 * abs(
+        slight / seen.volts
+    ) + blur
 
 
 def _hidden_light(system: System, effect: Effect, seen: Glimpse) -> float:

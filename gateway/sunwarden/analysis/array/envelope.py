@@ -64,6 +64,8 @@ class Envelope(Struct):
     fallen: float = 0.0
     # The error of the curve over the last day that was weighed.
     error: float = START_ERROR
+    # Whether it was learned with the sun placed by the date.
+    dated: bool | None = None
 
     @classmethod
     def new(cls, system: System, latitude: float) -> "Envelope":
@@ -161,6 +163,15 @@ def age(envelope: Envelope, season: Season) -> None:
     for n, error in enumerate((2 * season.drift, season.drift, season.drift, 2 * season.drift)):
         _loosen(envelope, n, error)
     envelope.fallen = max(0.0, envelope.fallen - AGEING_PER_DAY)
+
+
+def follow_calendar(envelope: Envelope, dated: bool) -> None:
+    """With the date gained or lost, the sun may be put up to 23° from where it was."""
+    if envelope.dated not in (None, dated):
+        for n in range(3):
+            _loosen(envelope, n, GIVEN_PLANE_ERROR)
+        envelope.smooth_days = 0
+    envelope.dated = dated
 
 
 def reopen(envelope: Envelope, excess: float) -> None:

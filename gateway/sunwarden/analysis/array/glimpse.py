@@ -24,6 +24,8 @@ VOLTAGE_PER_C = 0.004
 LABEL_VOLTAGE_ERROR = 0.018
 # Below this, a sensor's offset is as large as the signal.
 LEAST_LIGHT_W_M2 = 15.0
+# Above this, it is no sun that drives the current.
+MOST_LIGHT_W_M2 = 2500.0
 # The light assumed on an idle array when nothing measures it. Voltage hardly depends on it.
 IDLE_LIGHT_W_M2 = 600.0
 # A curve is near open circuit below this share of its current.
@@ -100,7 +102,7 @@ def glimpse(system: System, now: Moment, known: Known) -> Glimpse | None:
         return seen if seen.voltage or now.demand.may_limit else None
     look = _tracked if system.mppt else _series if system.series else _shunt
     look(system, now, seen, known)
-    return seen if 0 < seen.light < 2500 else None
+    return seen if 1 < seen.light < MOST_LIGHT_W_M2 else None
 
 
 def knee_error(seen: Glimpse) -> float:
@@ -153,7 +155,13 @@ def _tracked(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     battery_v, demand = now.channels.get("battery_voltage_v"), now.demand
     told = now.channels.get("controller_limiting", 0.0) > 0.5
     on_set_point = battery_v if demand.may_limit and not _below_float(system, battery_v) else None
-    if told or _is_backed_off(system, seen, peak):
+    # A full battery that takes little of the light is holding the array back, at any voltage.
+    sated = (
+        demand.stage is not None
+        and not demand.bulk
+        and seen.light < IDLE_SHARE * (seen.sensed or 0.0)
+    )
+    if told or sated or _is_backed_off(system, seen, peak):
         excused = seen.volts * seen.amps > AT_LIMIT * known.most_w or now.stage == "trickle"
         if demand.bulk and not excused:
             seen.voltage = _voltage("peak", seen.volts, peak.voltage_v, seen.light)
@@ -199,7 +207,7 @@ def _series(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     _on_state(system, now, seen, known, flow.on_v, flow.on_a)
     # The on current is the mean over the duty, so a sensor's offset counts against the mean.
     seen.error += 0.3 * system.noise_a / mean_a * (flow.duty != 1)
-    if flow.open_v is not None and (flow.duty or 0.0) < 0.75 and seen.light < 2500:
+    if flow.open_v is not None and (flow.duty or 0.0) < 0.75 and seen.light < MOST_LIGHT_W_M2:
         modelled_v = system.yardstick.at(seen.light, seen.cell_c).voltage(0)
         seen.voltage = _voltage("open", flow.open_v, modelled_v, seen.light)
 
@@ -237,7 +245,12 @@ def _shunt(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
         _on_state(system, now, seen, known, flow.on_v, flow.on_a)
         if not flow.on_measured:
             seen.pinned, seen.error = duty, duty * seen.error
-        elif flow.short_a is not None and flow.short_a > 0 and duty < 0.7 and seen.light < 2500:
+        elif (
+            flow.short_a is not None
+            and flow.short_a > 0
+            and duty < 0.7
+            and seen.light < MOST_LIGHT_W_M2
+        ):
             by_short = irradiance(system.yardstick, 0.0, flow.short_a, seen.cell_c)
             bend = system.yardstick.thermal_v / system.voc_v * log(by_short / seen.light)
             seen.light, seen.pinned, seen.error = by_short, 0.0, 0.0

@@ -39,11 +39,18 @@ class Sightings(Struct, array_like=True):
     on_settled_curve: bool = True
 
 
+class Levels(Struct):
+    """The array's healthy current: against a clear sky, a light sensor and its own heating."""
+
+    envelope: Envelope
+    sensor: Line
+    heating: Line
+
+
 class Learned(Struct):
     """The healthy levels, and the belief. It changes a few times a day."""
 
-    envelope: Envelope | None = None
-    sensor: Line | None = None
+    levels: Levels | None = None
     voltages: dict[str, Line] = {}
     shade: ShadeMap = field(default_factory=ShadeMap)
     odds: Odds = field(default_factory=Odds)
@@ -55,3 +62,7 @@ class Learned(Struct):
     sensed: bool = False
     thermometer: bool = False
     frost: float = 0.0
+
+    @property
+    def has_settled_curve(self) -> bool:
+        return self.levels is not None and self.levels.envelope.is_settled

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import exp
+from statistics import median
 from typing import Literal
 
 from msgspec import Struct
@@ -16,6 +17,8 @@ PATCHES_PER_HOUR = 2
 HIGHEST_HILL = 0.55
 # Sunny slots in which a shaded patch must be lit before the shadow counts as gone.
 LIT_TO_CLEAR = 2
+# A patch that was dark on this share of its sunny days has always been so.
+ALWAYS = 0.88
 KEPT_DEPTHS = 4
 KEPT_S = 30 * DAY_S
 
@@ -78,21 +81,27 @@ class ShadeMap(Struct):
             )
             patch.note(round(age_s), lit, depth)
 
+    def has_recurred(self, shadow: tuple[float, float]) -> bool:
+        """Whether some of it has been dark on two sunny days running."""
+        return any(len(patch.depths) > 1 and not patch.lit_since for patch in self._within(shadow))
+
     def mark(self, shadow: tuple[float, float], since_age_s: float, hills_hide: bool) -> None:
         """A shadow has been proved. A light sensor is behind the same hills as the array, so
         only without one do hills take light from it."""
-        first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
-        near = (self.patches.get(n) for n in range(first, last))
-        inside = [patch for patch in near if patch is not None and patch.depths]
+        inside = [patch for patch in self._within(shadow) if patch.depths]
         if not inside:
             return
         kind: Kind = "new"
-        if hills_hide and self._reaches_horizon(first, last, since_age_s):
+        if hills_hide and self._reaches_horizon(shadow, since_age_s):
             kind = "hill"
-        elif max(patch.dark / patch.seen for patch in inside) > 0.85:
+        elif max(patch.dark / max(patch.seen, 1) for patch in inside) > ALWAYS:
             kind = "old"
-        for patch in inside:
-            patch.shade, patch.lit_since = patch.shade or kind, 0
+        # Cloud may have hidden some of it so far. That part is taken to be like the rest.
+        depth = median(patch.depths[-1] for patch in inside)
+        for patch in self._within(shadow):
+            if patch.depths or (patch.lit_age_s or 0.0) < since_age_s:
+                patch.shade, patch.lit_since = patch.shade or kind, 0
+                patch.depths = patch.depths or [depth]
 
     def shadows(self, *kinds: Kind) -> Iterator[tuple[float, float]]:
         """The unbroken stretches of those kinds, in solar hours."""
@@ -112,8 +121,13 @@ class ShadeMap(Struct):
         latest_s = max((patch.seen_age_s for patch in self.patches.values()), default=0.0)
         self.patches = {n: p for n, p in self.patches.items() if p.seen_age_s > latest_s - KEPT_S}
 
-    def _reaches_horizon(self, first: int, last: int, since_age_s: float) -> bool:
+    def _within(self, shadow: tuple[float, float]) -> list[Patch]:
+        first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
+        return [self.patches[n] for n in range(first, last) if n in self.patches]
+
+    def _reaches_horizon(self, shadow: tuple[float, float], since_age_s: float) -> bool:
         """Whether the sun has not been seen between the shadow and the nearer end of the day."""
+        first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
         morning = first + last < 24 * PATCHES_PER_HOUR
         beyond = [p for n, p in self.patches.items() if (n < first if morning else n >= last)]
         edge = self.patches.get(first if morning else last - 1)

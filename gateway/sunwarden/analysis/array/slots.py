@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from math import log, sqrt
-from statistics import median
+from statistics import fmean, median
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -33,6 +33,8 @@ class Slot(Struct, array_like=True):
     compared_error: float = 0.0
     # The median one by its voltage.
     voltage: Glimpse | None = None
+    # Its mean light, in suns, and cell temperature, if both were measured.
+    warmth: tuple[float, float] | None = None
 
 
 def summarise(glimpses: Sequence[Glimpse], hours: float) -> Slot:
@@ -53,6 +55,9 @@ def summarise(glimpses: Sequence[Glimpse], hours: float) -> Slot:
         spread = median(abs(other - ratio) for other, _ in compared)
         slot.compared, slot.compared_error = glimpses[n], round(2 * spread / sqrt(len(compared)), 4)
     slot.voltage = _median_voltage(glimpses)
+    if not top.at_least and all(seen.thermometer == "back" for seen in glimpses):
+        suns = fmean(seen.light for seen in glimpses) / 1000
+        slot.warmth = round(suns, 3), round(fmean(seen.cell_c for seen in glimpses), 1)
     return slot
 
 

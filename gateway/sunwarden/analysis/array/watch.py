@@ -10,15 +10,15 @@ from sunwarden.analysis.array.glimpse import IDLE_LIGHT_W_M2, Glimpse, Known, gl
 from sunwarden.analysis.array.line import Line
 from sunwarden.analysis.array.memory import Gathering, Learned, Today
 from sunwarden.analysis.array.slots import SLOT_S, Slot, summarise
-from sunwarden.analysis.array.weighing import Scales
+from sunwarden.analysis.array.weighing import DAY_H, Scales
 from sunwarden.analysis.measure.light import ASSUMED_AIR_C
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.sundial import Sundial
 from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.system import System
 
-# With a light sensor, slots are weighed this soon after a surprise, and otherwise this often
-# while a fault is suspected.
+# With a light sensor, slots are weighed this soon after a surprise and on a fault's first day, and
+# this often on its later ones.
 SOONEST_H, SUSPECTED_H = 0.95, 2.9
 # The most power seen is forgotten over this time.
 FORGETS_S = 120 * DAY_S
@@ -77,7 +77,7 @@ class ArrayWatch:
     def health(self, age_s: float) -> Health | None:
         """`None` until a healthy level has been learned, and while the array shows nothing."""
         learned, scales = self.learned, self.scales
-        days = scales.sensor.days if learned.sensed else scales.envelope.days
+        days = scales.levels.sensor.days if learned.sensed else scales.levels.envelope.days
         if days < SHOWN_DAYS or age_s - (learned.shown_age_s or 0.0) > 1.5 * DAY_S:
             return None
         share, error = health(self.system, scales.belief, scales.level_error)
@@ -138,8 +138,9 @@ class ArrayWatch:
         if self.learned.odds.rarities and self.learned.sensed:
             share = health(self.system, self.scales.belief, 0.0).share
             # The share of its label that the array gives, by a light sensor.
-            self.strength = share * exp(self.scales.sensor.offset)
-            self._patience_h = SUSPECTED_H if STEADY in self.learned.sightings else 24.0
+            self.strength = share * exp(self.scales.levels.sensor.offset)
+            if run := self.learned.sightings.get(STEADY):
+                self._patience_h = SOONEST_H if run.hours < DAY_H else SUSPECTED_H
 
 
 def _rounded(seen: Glimpse) -> Glimpse:

@@ -29,7 +29,7 @@ SURE, OVER = 0.97, 0.1
 # A name is given when it has this share of that chance. A cause is listed from the second.
 WELL_AHEAD, POSSIBLE = 0.85, 0.05
 # A loss must show for this long, and have cost as much as this many hours of the whole array.
-LEAST_HOURS, LEAST_COST_H = 2.9, 1.5
+LEAST_HOURS, LEAST_COST_H = 2.9, 0.9
 # Diodes, joints and fuses do not mend themselves, and dips of a day or two do. So their names
 # wait for a third day.
 THIRD_DAY_S = 49 * HOUR_S

@@ -23,12 +23,13 @@ WORTH_A_WORD, WORTH_A_TRIP = 0.015, 0.03
 def proved(found: Assessment, learned: Learned) -> tuple[float, float] | None:
     """The solar hours of a shadow that is now beyond doubt."""
     run = learned.sightings.get("shading")
-    if run is None or run.last_age_s - run.first_age_s < COMES_BACK_S:
+    if run is None or found.serious.get("shading", 0.0) < SURE:
         return None
-    settled = learned.envelope is not None and learned.envelope.is_settled
-    if found.serious.get("shading", 0.0) < SURE or not (settled or learned.sensed):
-        return None
-    return next(s.variant.effect.shadow for s in found.suspects if s.variant.effect.shadow)
+    shadow = next(s.variant.effect.shadow for s in found.suspects if s.variant.effect.shadow)
+    came_back = run.last_age_s - run.first_age_s >= COMES_BACK_S or learned.shade.has_recurred(
+        shadow
+    )
+    return shadow if came_back and (learned.sensed or learned.has_settled_curve) else None
 
 
 def sign(

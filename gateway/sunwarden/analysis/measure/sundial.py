@@ -42,6 +42,9 @@ class Dial(Struct):
     daylight: Daylight | None = None
     was_dark: bool = False
     trusted: bool = True
+    # The clock's last true time, and whether it has run on from there since, as after a power cut.
+    true_time: float | None = None
+    runs_on: bool = False
     # Whether the array has shown its noon since the last gap, in which the clock may have moved.
     confirmed: bool = False
     # For a clock that claims to be right, and for one that runs on from a stale date.
@@ -62,8 +65,8 @@ class Sundial:
 
     @property
     def is_dated(self) -> bool:
-        """Whether the season is known from the calendar."""
-        return self.dial.trusted and self._longitude is not None
+        """Whether the season is known from the calendar. A date that is some days stale will do."""
+        return (self.dial.trusted or self.dial.runs_on) and self._longitude is not None
 
     @property
     def length_h(self) -> float | None:
@@ -91,6 +94,8 @@ class Sundial:
     def watch(self, when: When, channels: Channels, unbroken: bool) -> None:
         dial, amps = self.dial, channels.get("array_current_a")
         dial.confirmed &= unbroken
+        if when.trusted:
+            dial.true_time = when.time
         if amps is None:
             dial.was_dark = False
             return
@@ -123,18 +128,20 @@ class Sundial:
                 ordinary = usual_h is not None and abs(length_h - usual_h) < MOST_WANDER_H
                 moved_h = self._note_noon(middle, ordinary)
                 dial.confirmed = ordinary or abs(moved_h) < MOST_WANDER_H
-        elif not self._offsets and not self.is_dated and lit.sharp_dusk and length_h > 4:
+        elif self._offset_h is None and lit.sharp_dusk and length_h > 4:
             # A gateway that starts only once the sun has lifted its battery sees no dawn.
             self._note_noon(lit.last - (usual_h or 12.0) / 2 * HOUR_S, ordinary=False)
         self._settle()
 
-    def follow_clock(self, trusted: bool, step_s: float | None) -> None:
+    def follow_clock(self, when: When, step_s: float | None) -> None:
         """The clock has jumped: by `step_s`, or by an amount that is not known."""
-        dial = self.dial
-        dial.trusted, dial.was_dark, dial.confirmed = trusted, False, False
-        dial.stale_offsets_h = (
-            [] if step_s is None else [offset + step_s / HOUR_S for offset in dial.stale_offsets_h]
-        )
+        dial, ran_on = self.dial, self.dial.runs_on
+        dial.trusted, dial.was_dark, dial.confirmed = when.trusted, False, False
+        dial.runs_on = dial.true_time is not None and when.time > dial.true_time - DAY_S
+        if step_s is None or dial.runs_on != ran_on:
+            dial.stale_offsets_h = []
+        else:
+            dial.stale_offsets_h = [offset + step_s / HOUR_S for offset in dial.stale_offsets_h]
         self._settle()
 
     @property
@@ -158,7 +165,9 @@ class Sundial:
 
     def _settle(self) -> None:
         offsets = self._offsets
-        self._offset_h = median(offsets) if offsets else 0.0 if self.is_dated else None
+        self._offset_h = (
+            median(offsets) if offsets else 0.0 if self.is_dated and self.dial.trusted else None
+        )
         self._declination = self._declination_by_length()
         self._step = None
 

@@ -1,0 +1,95 @@
+"""The module's heating as a source of light, for a site with a thermometer and no light sensor.
+
+Cloud takes current and heat together. Dirt, a lost string or a shadow on another part of the
+array takes the current, and leaves the thermometer as warm as the sun makes it.
+"""
+
+from collections.abc import Sequence
+from math import exp, hypot, log, log1p
+from statistics import fmean, median
+
+from sunwarden.analysis.array.effect import Effect
+from sunwarden.analysis.array.line import FREEDOM, Comparison, Line, Nature, Point
+from sunwarden.analysis.array.view import Hours, View
+from sunwarden.pv.temperature import cell_from_air
+
+# In degrees, and degrees a sun: how much cooler the module is than the usual heating over its
+# dawn temperature would make it. The air's warming moves the offset, and the wind the slope.
+NATURE = Nature(0.0, (4.0, 12.0), (2.5, 6.0), drift=0.3, leeway=10.0)
+USUAL_C_PER_SUN = cell_from_air(0.0, 1000.0)
+SLOT_ERROR_C = 2.5
+# Slots are grouped by their light, in suns.
+GROUPS = (0.2, 0.4, 0.6)
+# Of the light that a fault takes, this share still warms the module, give or take the second.
+STILL_WARMS, WARMS_ERROR = 0.85, 0.25
+# A shadow leaves about this share of the light, and spares the thermometer as often as not.
+SHADOW_SHARE, SPARED = 0.4, 0.5
+# A shadow's slots are compared with those within this many hours, and count as so many.
+NEAR_H, SHADOW_SLOTS = 2.0, 1.5
+LEAST_SLOTS = 6
+
+
+class HeatEvidence:
+    def __init__(self, line: Line, views: Sequence[View]) -> None:
+        self.line = line
+        self.views = [view for view in views if view.slot.warmth is not None]
+        warmths = [view.slot.warmth for view in views if view.slot.warmth is not None]
+        first_suns, first_c = warmths[0] if warmths else (0.0, 0.0)
+        dawn_c = first_c - USUAL_C_PER_SUN * first_suns
+        self._points = [
+            Point(suns, dawn_c + USUAL_C_PER_SUN * suns - cell_c, SLOT_ERROR_C)
+            for suns, cell_c in warmths
+        ]
+        groups: dict[int, list[Point]] = {}
+        for point in self._points:
+            groups.setdefault(sum(point.condition > edge for edge in GROUPS), []).append(point)
+        means = [
+            Point(fmean(p.condition for p in some), fmean(p.value for p in some), SLOT_ERROR_C)
+            for some in groups.values()
+        ]
+        self.comparison = Comparison(line, NATURE, means)
+        self._heating = max(10.0, USUAL_C_PER_SUN - line.slope)
+        self._hours = Hours(self.views)
+        self._known: dict[float, float] = {}
+
+    @property
+    def is_telling(self) -> bool:
+        return len(self.views) >= LEAST_SLOTS
+
+    def log_likelihood(self, effect: Effect) -> float:
+        if effect.shadow is not None:
+            return self._at_level(0.0) + self._shadow_gain(effect.shadow)
+        return self._at_level(round(effect.level * 20) / 20)
+
+    def _at_level(self, level: float) -> float:
+        if level not in self._known:
+            unseen = (
+                min(p.condition * exp(-level), max(1.1, p.condition)) - p.condition
+                for p in self.comparison.points
+            )
+            shifts = [
+                (-STILL_WARMS * self._heating * x, WARMS_ERROR * self._heating * x) for x in unseen
+            ]
+            self._known[level] = self.comparison.log_likelihood(shifts)
+        return self._known[level]
+
+    def _shadow_gain(self, shadow: tuple[float, float]) -> float:
+        inside = [n for n, depth in self._hours.within(shadow) if depth == 1]
+        around = self._hours.within((shadow[0] - NEAR_H, shadow[1] + NEAR_H))
+        beside = [n for n, _ in around if not self.views[n].depth_in(shadow)]
+        if not inside or len(beside) < 2:
+            return 0.0
+        base_c = median(self.line.residual(self._points[n]) for n in beside)
+        gains = []
+        for n in inside:
+            suns, clear = self._points[n].condition, self.views[n].clear
+            unseen = min(suns / SHADOW_SHARE, clear.light_w_m2 / 1000 if clear else 1.0) - suns
+            expected_c = self._heating * max(0.0, unseen)
+            excess_c = base_c - self.line.residual(self._points[n])
+            shaded = _student(excess_c - expected_c, hypot(SLOT_ERROR_C, 0.4 * expected_c))
+            gains.append(shaded - _student(excess_c, SLOT_ERROR_C))
+        return log(1 - SPARED + SPARED * exp(min(len(gains), SHADOW_SLOTS) * fmean(gains)))
+
+
+def _student(miss: float, error: float) -> float:
+    return -log(error) - (FREEDOM + 1) / 2 * log1p((miss / error) ** 2 / FREEDOM)
