@@ -14,24 +14,19 @@ from sunwarden.pv.label import fit_label
 from sunwarden.pv.metrics import mape_pct, nmbe_pct, nrmse_pct
 from sunwarden.records import parse_time
 from tests import datasets
+from tests.benchmarks import field
 from tests.datasets import of_kind
 from tests.homes import DAY, events, random_home
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 RMS = ("array_voltage_rms_v", "array_current_rms_a")
 BALANCE = ("battery_current_a", "load_current_a")
-# The emulator's faults: the code that each should get, and its target in hours.
+# Faults that the untidy homes lack: the code that each should get, and its target in hours.
 EMULATED = {
-    "no_output": ("no_output", 2),
     "pyranometer_dead": ("sensor_fault", 6),
     "pyranometer_shaded": ("sensor_fault", 6),
     "thermometer_detached": ("sensor_fault", 6),
-    "string_open": ("string_open", 26),
-    "modules_shorted": ("modules_shorted", 26),
     "tracker_off_mpp": ("tracker_off_mpp", None),
-    "low_output": ("low_output", 72),
-    "high_resistance": ("high_resistance", 72),
-    "shading": ("shading", 96),
 }
 SEEDS = range(100, 120)
 
@@ -103,15 +98,13 @@ def tally(results):
 
 
 def emulate(kind, seed):
-    mppt_only = kind in ("tracker_off_mpp", "modules_shorted")
-    site, settings, start = random_home(seed, "mppt" if mppt_only else None)
+    site, settings, start = random_home(seed, "mppt" if kind == "tracker_off_mpp" else None)
     onset_h, without = 4 * 24 + random.Random(seed).uniform(8, 12), ["air_temp_c", "battery_temp_c"]
     if kind not in EMULATED:
         return events(
             site, 30, 300, start, without=without + ["poa_w_m2"] * (kind == "bare"), **settings
         )
-    size = {"low_output": {"size": 0.22}, "modules_shorted": {"size": 0.5}}.get(kind, {})
-    fault = {"kind": kind, "after_s": onset_h * 3600, **size}
+    fault = {"kind": kind, "after_s": onset_h * 3600}
     found = events(
         site, onset_h * 3600 / DAY + 5, 180, start, without=without, fault=[fault], **settings
     )
@@ -269,6 +262,10 @@ def other_results():
             f"Light and heat from two PWM states on those curves, by the {name}",
             f"{mape_pct(light):.1f}% MAPE, {sum(heat) / len(heat):.1f} °C",
         )
+
+
+def alarms():
+    yield from field.measured_alarms()
     for name, path, site, column in (
         ("Sandia day", datasets.SANDIA_DAY, datasets.sandia(), datasets.SANDIA_COLUMNS),
         (
@@ -288,25 +285,36 @@ def other_results():
             if e["state"] == "raised"
         ]
         yield (
-            f"Alarms: {name}",
-            ", ".join(f"`{e['code']}` at {e['time'][:16].replace('T', ' ')}" for e in raised)
-            or "none",
+            name,
+            ", ".join(f"`{e['code']}` {e['time'][:10]}" for e in raised) or "none",
         )
+
+
+def diagnosis():
+    print("## Naming faults\n\n### Measured logs")
+    noticed, named, count = field.injected()
+    print(f"\nFaults put into valley_roof: {noticed} noticed and {named} named, of {count}.")
+    show("All that is raised on logs as they are:", ("Log", "Raised"), alarms())
+    print("\n### Simulated homes")
+    by_kit, by_fault = field.untidy_homes()
+    header = ("Sensors", "Noticed", "Named", "Misnamed", "False alarms, in site-years")
+    show(f"Array faults in {len(field.SEEDS)} untidy homes:", header, by_kit)
+    show("Named, and the median days that it took:", ("Fault", *field.KITS), by_fault)
+    simulated_homes()
+    emulated_homes()
 
 
 def main():
-    have_data = SHARED.is_dir()
-    print("### Simulated")
-    if have_data:
-        show(
-            "Array power during PWM in the pvlib homes, after two days of learning:",
-            ("Controller, channels", "NRMSE %", "NMBE %", "MAPE %", "Left out %"),
-            pwm_power(),
-        )
-        simulated_homes()
-    emulated_homes()
-    if not have_data:
+    if not SHARED.is_dir():
+        emulated_homes()
         sys.exit("\nThe rest needs the data sets in ../shared/data, which is not here.")
+    diagnosis()
+    print("\n## Measuring\n\n### Simulated")
+    show(
+        "Array power during PWM in the pvlib homes, after two days of learning:",
+        ("Controller, channels", "NRMSE %", "NMBE %", "MAPE %", "Left out %"),
+        pwm_power(),
+    )
     print("\n### Measured")
     show(
         "Irradiance from the maximum power point and the label, from 200 W/m² up:",

@@ -20,7 +20,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Site(Settings, frozen=True):
-    """Where the home is. Without coordinates, nothing that needs the sun's position is done."""
+    """Where the home is. Without coordinates, the sun's height is guessed from the day's length."""
 
     id: str
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
