@@ -38,6 +38,8 @@ class Roof:
     strings: int = 2
     hills: float = 0.0
     seed: int = 0
+    # The days between which it is always overcast.
+    monsoon: tuple = (0, 0)
 
     def config(self, battery=None, placed=True):
         site = {"latitude": self.latitude, "longitude": 0.0, "altitude_m": self.altitude_m}
@@ -63,6 +65,7 @@ def _log(roof):
     day = np.arange(count) * roof.minutes / 1440
     # Each day is clear, broken or overcast. Broken cloud comes and goes by the half hour.
     kind = draw.choice(3, roof.days, p=(0.4, 0.35, 0.25))[day.astype(int)]
+    kind[(day > roof.monsoon[0]) & (day < roof.monsoon[1])] = 2
     gaps = (
         draw.random(48 * roof.days)[(48 * day).astype(int)] + 0.3 * draw.normal(size=count) > 0.45
     )

@@ -145,3 +145,16 @@ def test_a_charger_at_its_own_limit_is_no_failed_tracker():
     site = roof.config({"chemistry": "lead-acid", "nominal_v": 12})
     for channels in (BARE, SENSED):
         assert set(codes(raised(site, log, (*channels, BATTERY_V)))) <= {"battery_never_full"}
+
+
+def test_a_battery_channel_at_zero_beside_an_idle_array():
+    roof = Roof(1)
+    log = roof.log().assign(**{BATTERY_V: 0.0, A: 0.0})
+    log[V] = log.voc
+    assert raised(roof.config(), log, (*SENSED, BATTERY_V)) == []
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_five_overcast_weeks_raise_nothing(seed):
+    roof = Roof(70, "2025-06-01", 15, 20, tilt=20, written=(20, 180), seed=seed, monsoon=(25, 60))
+    assert raised(roof.config(), roof.log(), BARE) == []

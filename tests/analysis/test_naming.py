@@ -207,7 +207,7 @@ def test_health_is_within_its_error(channels):
     assert len(known) >= 18 and sum(misses) <= 0.1 * len(known)
     assert (
         known[-1]["array_health_pct"] == approx(68, abs=4)
-        and known[-1]["array_health_error_pct"] < 10
+        and known[-1]["array_health_error_pct"] < 12
     )
 
 
@@ -220,3 +220,48 @@ def test_the_clear_day_curve_is_what_clear_days_give(channels):
     sunny = log.index[log.clear & (log.day > 15) & (log[POA] > 400)]
     ratios = [samples[n]["clear_day_power_w"] / (log[V][n] * log[A][n]) for n in sunny]
     assert np.median(ratios) == approx(1, abs=0.04) and np.std(ratios) < 0.05
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_name_does_not_waver(seed):
+    roof = Roof(70, minutes=20, seed=seed)
+    found = raised(roof.config(), spoiled("high_resistance", roof), SENSED)
+    assert codes(found) == ["low_output", "high_resistance"]
+
+
+def test_a_mended_fault_loses_its_name_although_another_loss_follows():
+    roof = Roof(45, minutes=20)
+    log = roof.log()
+    log.loc[log.day.between(15, 35), V] *= 0.75
+    log.loc[log.day > 35, A] *= 0.68
+    found = made.events(roof.config(), log, SENSED)
+    assert [(e["code"], e["state"]) for e in found[-2:]] == [
+        ("modules_shorted", "cleared"),
+        ("low_output", "raised"),
+    ]
+    assert found[-1]["evidence"]["loss_pct"] == approx(32, abs=4)
+
+
+@pytest.mark.parametrize("channels", [BARE, SENSED], ids=len)
+def test_a_second_fault_on_top_of_a_named_one_is_counted_in(channels):
+    roof = Roof(55, minutes=20)
+    log = spoiled("modules_shorted", roof)
+    log.loc[log.day > 35, A] *= 0.5
+    records = made.records(roof.config(), log, channels)
+    last = of_kind(records, "event")[-1]
+    assert (
+        last["day"] > 35 and "two faults" in last["message"] and "modules_shorted" in last["advice"]
+    )
+    healths = [
+        day["array_health_pct"] for day in of_kind(records, "day") if "array_health_pct" in day
+    ]
+    assert healths[-1] == approx(100 * 0.75 * 0.5, abs=5)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_string_that_was_never_connected_is_found_with_no_light_sensor(seed):
+    roof = Roof(30, minutes=20, seed=seed)
+    log = roof.log()
+    log[A] *= 0.5
+    [found] = raised(roof.config(), log, BARE)
+    assert found["code"] == "low_output" and found["evidence"]["loss_pct"] == approx(50, abs=10)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from sunwarden.analysis.array.hypotheses.strings import LEAST_STEP
 from sunwarden.analysis.array.line import SETTLED_DAYS
 from sunwarden.analysis.array.memory import Learned
+from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.memory import Memory
 from sunwarden.analysis.reading import DAY_S
 from sunwarden.analysis.system import System
@@ -33,7 +34,7 @@ def scope(system: System, memory: Memory, learned: Learned) -> list[Aspect]:
     """Faults that this site cannot have, such as a lost string of one, are left out."""
     today = memory.pace.age_s // DAY_S
     has = {name for name, day in memory.heard.items() if day >= today - MISSING_DAYS}
-    aspects = [*_array(system, learned, has, memory.pace.age_s), *_battery(system, has)]
+    aspects = [*_array(system, learned, has, memory), *_battery(system, has)]
     if system.inverter is not None:
         measured = {"ac_power_w", "array_voltage_v", "array_current_a"} <= has
         aspects.append(
@@ -44,7 +45,7 @@ def scope(system: System, memory: Memory, learned: Learned) -> list[Aspect]:
     return aspects
 
 
-def _array(system: System, learned: Learned, has: set[str], age_s: float) -> Iterator[Aspect]:
+def _array(system: System, learned: Learned, has: set[str], memory: Memory) -> Iterator[Aspect]:
     strings = system.config.array.strings
     by_current = [code for code in _BY_CURRENT if code != "string_open" or strings > 1]
     by_voltage = [*_BY_VOLTAGE, *["tracker_off_mpp"] * system.mppt]
@@ -52,10 +53,12 @@ def _array(system: System, learned: Learned, has: set[str], age_s: float) -> Ite
         yield Aspect("no_output", "judged", "by the array's current")
     else:
         yield Aspect("no_output", "not_judged", "needs the array's current")
-    if wanting := _wanting(system, learned, has, age_s):
+    age_s, showing = memory.pace.age_s, Faults(memory.ledger).shows
+    dead = "the array gives nothing" if showing("no_output") else None
+    if wanting := dead or _wanting(system, learned, has, age_s):
         yield from (Aspect(code, "not_judged", wanting) for code in by_current + by_voltage)
         return
-    current = _by_current(learned)
+    current = _by_current(learned, age_s)
     for code in by_current:
         if code == "string_open" and 1 / strings < LEAST_STEP:
             yield Aspect(code, "not_judged", f"one string of {strings} is too small a share to see")
@@ -79,7 +82,7 @@ def _wanting(system: System, learned: Learned, has: set[str], age_s: float) -> s
     return None
 
 
-def _by_current(learned: Learned) -> tuple[State, str]:
+def _by_current(learned: Learned, age_s: float) -> tuple[State, str]:
     levels = learned.levels
     if learned.sensed and levels is not None:
         if levels.sensor.days < SETTLED_DAYS:
@@ -89,6 +92,8 @@ def _by_current(learned: Learned) -> tuple[State, str]:
     days = levels.envelope.days if levels else 0.0
     if days < SETTLED_DAYS:
         return "learning", f"needs {_days(SETTLED_DAYS - days, 'clear')}"
+    if age_s - (learned.known_age_s or 0.0) > 2 * UNSHOWN_S:
+        return "not_judged", "for two weeks no day has been clear enough, for long enough"
     return "judged", "against this site's clear days, so a new loss takes a week or two to show"
 
 

@@ -63,7 +63,7 @@ def carry_over(history: bytes, scales: Scales, active: dict[str, Fault], age_s: 
         scales.belief.assume(partial(_fits, code), TRUST)
         for key in (STEADY, code):
             learned.sightings[key] = Sightings(age_s, age_s, age_s, 0.0)
-    learned.shown_age_s = age_s
+    learned.shown_age_s = learned.known_age_s = age_s
     if old.shade is not None and "shading" in active:
         _mark_shade(scales, old.shade, active["shading"], age_s)
 

@@ -19,6 +19,8 @@ STEADY = "steady"
 LINGERING = 0.6
 # A step smaller than this many errors of the healthy level is no step.
 ERRORS_TO_A_STEP = 3.0
+# However unsure that level is, no sound array is this far below its label.
+PLAIN_LOSS = 0.3
 # An observation speaks for a fault, or against it, if it moves its odds by this factor.
 TELLING = exp(1.0)
 # The belief is slow to accuse, since a trip has a price. An error bar need not be: for that, a
@@ -55,7 +57,7 @@ def assess(belief: Belief, learned: Learned, level_error: float) -> Assessment:
         sharp = learned.sensed if hypothesis.sensor == "light" else learned.thermometer
         least = hypothesis.least[0 if sharp else 1]
         if hypothesis.sensor == "light":
-            least = max(least, ERRORS_TO_A_STEP * level_error)
+            least = max(least, min(ERRORS_TO_A_STEP * level_error, PLAIN_LOSS))
         grave = sum(compress(chances, map(least.__le__, hypothesis.sizes)))
         lingers = [*map((LINGERING * least).__le__, hypothesis.sizes)]
         chance = sum(compress(chances, lingers))

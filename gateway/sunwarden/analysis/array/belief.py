@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from sunwarden.analysis.array.effect import SOUND
+from sunwarden.analysis.array.effect import SOUND, Effect
 from sunwarden.analysis.array.hypotheses import snow
 from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis, Variant
 
 YEAR_DAYS = 365.0
 # The chance, a day, that a fair spell turns dull, and a dull one fair.
-TURNS_DULL, TURNS_FAIR = 0.08, 0.18
+TURNS_DULL, TURNS_FAIR = 0.07, 0.12
 # The chance, a day, that a fault jumps to another size.
 JUMPS = 0.02
 # Chances are stored as hundredths of their negative log, up to this.
 RAREST = 3000
 NEGLIGIBLE = 1e-4
-# Below this chance of frost, snow is left out.
-LEAST_FROST = 0.01
+# A hypothesis that begins less often than this, a day, as snow does in summer, is left out.
+RAREST_RATE = 5e-6
 _SOUND = "sound"
 
 
@@ -44,8 +44,8 @@ class Belief:
     def __init__(self, hypotheses: list[Hypothesis], odds: Odds) -> None:
         self.hypotheses, self.odds = hypotheses, odds
         effects = [SOUND, *(v.effect for h in hypotheses for v in h.variants)]
-        self.effects = list(dict.fromkeys(effects))
-        place = {effect: n for n, effect in enumerate(self.effects)}
+        self._effects = list(dict.fromkeys(effects))
+        place = {effect: n for n, effect in enumerate(self._effects)}
         self._places = {h.name: [place[v.effect] for v in h.variants] for h in hypotheses}
         self._places[_SOUND] = [0]
         self._recall()
@@ -76,16 +76,19 @@ class Belief:
             _within(TURNS_FAIR, days),
         )
         dull = sum(sum(rungs[len(rungs) // 2 :]) for rungs in chances.values())
+        broken = sum(sum(chances.get(h.name, ())) for h in self.hypotheses if h.is_hardware)
         spells, mended, begun = (1 - dull, dull), [0.0, 0.0], 0.0
         for hypothesis in self.hypotheses:
             rate, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
             if hypothesis.variants[0].effect.blinds_sensor and not sensed:
                 rate = 0.0
+            if hypothesis.follows_another:
+                rate *= broken
             if hypothesis.is_snow:
                 rate, ends = rate * frost, ends + (1 - frost) ** 2 / snow.MELTS_IN_DAYS
             count = len(hypothesis.variants)
             rungs = chances.get(hypothesis.name) or [0.0] * 2 * count
-            if hypothesis.is_snow and frost < LEAST_FROST and sum(rungs) < NEGLIGIBLE:
+            if rate < RAREST_RATE and sum(rungs) < NEGLIGIBLE:
                 chances.pop(hypothesis.name, None)
                 continue
             begins, stays = _within(rate, days), 1 - _within(ends, days)
@@ -106,8 +109,13 @@ class Belief:
         )
         chances[_SOUND] = _turn([fair], [dull], to_dull, to_fair)
 
-    def observe(self, fair: list[float], dull: list[float]) -> None:
-        """Weigh in how likely an observation is under each of `effects`, in each kind of spell."""
+    def observe(
+        self, likelihoods: Callable[[list[Effect]], tuple[list[float], list[float]]]
+    ) -> None:
+        """Weigh in how likely an observation is under each effect, in each kind of spell."""
+        live = sorted({place for name in self._chances for place in self._places[name]})
+        found = likelihoods([self._effects[place] for place in live])
+        fair, dull = (dict(zip(live, values, strict=True)) for values in found)
         for name, rungs in self._chances.items():
             places = self._places[name]
             likely = [*map(fair.__getitem__, places), *map(dull.__getitem__, places)]

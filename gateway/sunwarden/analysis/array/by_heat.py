@@ -26,7 +26,8 @@ STILL_WARMS, WARMS_ERROR = 0.85, 0.25
 SHADOW_SHARE, SPARED = 0.4, 0.5
 # A shadow's slots are compared with those within this many hours, and count as so many.
 NEAR_H, SHADOW_SLOTS = 2.0, 1.5
-LEAST_SLOTS = 6
+# A day needs this many slots. Less missing light than this, in suns, is lost in a slot's error.
+LEAST_SLOTS, LEAST_UNSEEN = 6, 0.15
 
 
 class HeatEvidence:
@@ -36,12 +37,12 @@ class HeatEvidence:
         warmths = [view.slot.warmth for view in views if view.slot.warmth is not None]
         first_suns, first_c = warmths[0] if warmths else (0.0, 0.0)
         dawn_c = first_c - USUAL_C_PER_SUN * first_suns
-        self._points = [
+        points = [
             Point(suns, dawn_c + USUAL_C_PER_SUN * suns - cell_c, SLOT_ERROR_C)
             for suns, cell_c in warmths
         ]
         groups: dict[int, list[Point]] = {}
-        for point in self._points:
+        for point in points:
             groups.setdefault(sum(point.condition > edge for edge in GROUPS), []).append(point)
         means = [
             Point(fmean(p.condition for p in some), fmean(p.value for p in some), SLOT_ERROR_C)
@@ -49,7 +50,12 @@ class HeatEvidence:
         ]
         self.comparison = Comparison(line, NATURE, means)
         self._heating = max(10.0, USUAL_C_PER_SUN - line.slope)
-        self._hours = Hours(self.views)
+        self._hours, self._residuals = Hours(self.views), [*map(line.residual, points)]
+        # The light that each slot would be missing, in suns, were it in a shadow.
+        self._unseen = [
+            min(suns / SHADOW_SHARE, view.clear.light_w_m2 / 1000 if view.clear else 1.0) - suns
+            for view, (suns, _) in zip(self.views, warmths, strict=True)
+        ]
         self._known: dict[float, float] = {}
 
     @property
@@ -75,17 +81,17 @@ class HeatEvidence:
 
     def _shadow_gain(self, shadow: tuple[float, float]) -> float:
         inside = [n for n, depth in self._hours.within(shadow) if depth == 1]
+        if not any(self._unseen[n] > LEAST_UNSEEN for n in inside):
+            return 0.0
         around = self._hours.within((shadow[0] - NEAR_H, shadow[1] + NEAR_H))
         beside = [n for n, _ in around if not self.views[n].depth_in(shadow)]
-        if not inside or len(beside) < 2:
+        if len(beside) < 2:
             return 0.0
-        base_c = median(self.line.residual(self._points[n]) for n in beside)
+        base_c = median(self._residuals[n] for n in beside)
         gains = []
         for n in inside:
-            suns, clear = self._points[n].condition, self.views[n].clear
-            unseen = min(suns / SHADOW_SHARE, clear.light_w_m2 / 1000 if clear else 1.0) - suns
-            expected_c = self._heating * max(0.0, unseen)
-            excess_c = base_c - self.line.residual(self._points[n])
+            expected_c = self._heating * max(0.0, self._unseen[n])
+            excess_c = base_c - self._residuals[n]
             shaded = _student(excess_c - expected_c, hypot(SLOT_ERROR_C, 0.4 * expected_c))
             gains.append(shaded - _student(excess_c, SLOT_ERROR_C))
         return log(1 - SPARED + SPARED * exp(min(len(gains), SHADOW_SLOTS) * fmean(gains)))

@@ -10,7 +10,7 @@ from statistics import fmean
 
 from sunwarden.analysis.array import envelope as curve
 from sunwarden.analysis.array import weather
-from sunwarden.analysis.array.effect import Effect, current_shift
+from sunwarden.analysis.array.effect import Effect, Shift, current_shift
 from sunwarden.analysis.array.envelope import Clear, Envelope
 from sunwarden.analysis.array.view import Hours, View
 from sunwarden.analysis.array.weather import Brightness, Skies
@@ -23,6 +23,8 @@ LOWEST_SUN, LOWEST_INCIDENCE = 0.22, 0.3
 SLOT_WEIGHT = 0.6
 # Not even the edge of a cloud lifts the log of the light by this much.
 ABOVE_ANY_SKY = 0.3
+# So many slots above what a fault allows refute it, with no need to work out by how much.
+REFUTING_SLOTS, REFUTED = 3, 1e-4
 # The levels at which a day is tried, as logs.
 LEVELS = [
     0.6,
@@ -41,11 +43,12 @@ LEVELS = [
 ]
 _EDGES = [0.66, *((a + b) / 2 for a, b in pairwise(LEVELS)), -3.7]
 _WIDTHS = [a - b for a, b in pairwise(_EDGES)]
-# A veil of haze or high cloud dims a whole day and keeps its shape. Each `VEIL_DEPTH` is e times
-# rarer, and a thin one that is smooth all day is rarer again.
-VEIL_DEPTH, THIN_VEIL, SMOOTH_VEIL = 0.6, -0.8, 0.3
+# A veil of haze or cloud dims a whole day and keeps its shape. Down to `VEIL_DEPTH`, no depth is
+# likelier than another, so that weeks of overcast speak for no level. A thin veil that is smooth
+# all day is rarer.
+VEIL_DEPTH, THIN_VEIL, SMOOTH_VEIL = 2.0, -0.8, 0.3
 # The share of veiled days in a fair spell, and in a dull one.
-VEILED = (0.12, 0.85)
+VEILED = (0.2, 0.93)
 # Snow on the ground, or rain that washes the air, lifts this share of days, by about this much.
 LIFTED, LIFT = 0.02, 0.12
 
@@ -68,13 +71,14 @@ def _weights(
         width * exp(-0.5 * off * off / (error * error + width * width / 12)) for off, width in cells
     ]
     above = [LIFTED * width * exp(-off / LIFT) / LIFT if off > 0 else 0.0 for off, width in cells]
-    below = [width * exp(off / VEIL_DEPTH) if off < -0.02 else 0.0 for off, width in cells]
-    all_near, all_below = sum(near) + 1e-12, sum(below) + 1e-12
-    veils = [(x / all_below, off > THIN_VEIL) for x, (off, _) in zip(below, cells, strict=True)]
+    veils = [
+        (width * exp(min(0.0, 2 * (off + VEIL_DEPTH))) / VEIL_DEPTH, off) for off, width in cells
+    ]
+    all_near = sum(near) + 1e-12
     return (
         array("d", (a / all_near + b for a, b in zip(near, above, strict=True))),
-        array("d", (x * thin for x, thin in veils)),
-        array("d", (x * (not thin) for x, thin in veils)),
+        array("d", (x * (THIN_VEIL < off < -0.02) for x, off in veils)),
+        array("d", (x * (off <= THIN_VEIL) for x, off in veils)),
     )
 
 
@@ -166,7 +170,7 @@ class SkyEvidence:
 
         def chance(off: float) -> float:
             clear = exp(-0.5 * (off / self.error) ** 2) / (self.error * sqrt(2 * pi))
-            return clear + 1e-4 + (0.3 * exp(off / VEIL_DEPTH) / VEIL_DEPTH if off < 0 else 0)
+            return clear + 1e-4 + (0.3 / VEIL_DEPTH if off < 0 else 0)
 
         return max((fit * chance(x - level), x) for x, fit in zip(LEVELS, self._fits, strict=True))[
             1
@@ -176,6 +180,11 @@ class SkyEvidence:
         depths = self._hours.within(shadow)
         if not depths:
             return 1.0
+        if (
+            sum(depth == 1 and self.slots[n].value > weather.DULL_BELOW for n, depth in depths)
+            >= REFUTING_SLOTS
+        ):
+            return REFUTED
         day, shaded, forward, backward = self._shadowed
         skies = forward[depths[0][0]]
         for n, depth in depths:
@@ -187,12 +196,26 @@ class SkyEvidence:
         gain = sum(weather.joined(skies, after)) / sum(forward[-1])
         return float(gain**SLOT_WEIGHT)
 
+    def _shift(self, effect: Effect, n: int) -> Shift:
+        return current_shift(self.system, effect, self.views[n].slot.top, self.clears[n].light_w_m2)
+
+    @cached_property
+    def _brightest(self) -> list[int]:
+        """The few slots in which a ceiling on the current would show first."""
+        pinned = [n for n, view in enumerate(self.views) if view.slot.top.pinned]
+        return sorted(pinned, key=lambda n: self.views[n].slot.top.light)[-REFUTING_SLOTS:]
+
+    def _is_above_ceiling(self, effect: Effect, n: int) -> bool:
+        (shift, error), slot = self._shift(effect, n), self.slots[n]
+        return shift < 0 and slot.value - shift > ABOVE_ANY_SKY + error + slot.error
+
     def _electrical(self, effect: Effect, clear: float, veiled: float) -> tuple[float, float]:
         """Under PWM such a fault puts a ceiling on the current, which dull weather stays below."""
-        shifts = [
-            current_shift(self.system, effect, view.slot.top, at.light_w_m2)
-            for view, at in zip(self.views, self.clears, strict=True)
-        ]
+        if len(self._brightest) == REFUTING_SLOTS and all(
+            self._is_above_ceiling(effect, n) for n in self._brightest
+        ):
+            return REFUTED * clear, REFUTED * veiled
+        shifts = [self._shift(effect, n) for n in range(len(self.slots))]
         if self.system.mppt:
             return self.at_level(round(fmean(shift for shift, _ in shifts), 2), 0.0)
         if min(shifts)[0] > -0.02:

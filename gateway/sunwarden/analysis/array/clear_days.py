@@ -29,7 +29,7 @@ def learn(sky: SkyEvidence, level: float | None, season: Season, frost: float) -
     if _refutes_curve(sky, found, bool(smooth), frost):
         curve.reopen(envelope, found)
         sure = 1.0
-    elif level is not None:
+    elif level is not None and (envelope.is_settled or _is_plausible(sky, found)):
         clear, veiled = sky.at_level(round(level, 2), 0.0)
         sure = clear / (clear + veiled + 1e-12)
     rows, lit = _clear_slots(sky, found, smooth)
@@ -64,8 +64,15 @@ def _refutes_curve(sky: SkyEvidence, found: float, smooth: bool, frost: float) -
     if found > 2 * sky.error:
         reached = sum(slot.value > found / 2 for slot in sky.slots)
         return reached >= LEAST_CALM and frost < 0.5 and (smooth or not sky.envelope.smooth_days)
-    plausible = sky.envelope.level + found > curve.START - 2 * curve.START_ERROR
-    return found < -sky.error and smooth and plausible and not sky.envelope.is_settled
+    return (
+        found < -sky.error and smooth and _is_plausible(sky, found) and not sky.envelope.is_settled
+    )
+
+
+def _is_plausible(sky: SkyEvidence, found: float) -> bool:
+    """Whether a sound array could be at this level. With no plane given, it could be lower."""
+    errors = 2 if sky.system.plane else 3.5
+    return sky.envelope.level + found > curve.START - errors * curve.START_ERROR
 
 
 def _clear_slots(

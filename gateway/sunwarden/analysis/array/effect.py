@@ -131,8 +131,8 @@ def _idle_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> 
     )
     fault = effect.cells - effect.drop * seen.amps / system.imp_a
     blur = 0.0 if effect.tracker else effect.voltage_blur
-    return fault + slight / seen.volts, SIZE_ERROR * abs(fault) + 0.3 * abs(
-        slight / seen.volts
+    return fault + slight / system.voc_v, SIZE_ERROR * abs(fault) + 0.3 * abs(
+        slight / system.voc_v
     ) + blur
 
 

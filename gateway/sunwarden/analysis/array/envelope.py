@@ -29,6 +29,8 @@ SETTLED_ERROR = 0.05
 SNOW_DRIFT = 5.0
 # Clear days needed before the curve is offered as the array's own.
 SHOWN_DAYS = 1.5
+# A variance so large that a day's own level teaches nothing.
+ANY_LEVEL = 1e3
 # The share of diffuse light that the glass lets in.
 DIFFUSE_PASSED = 0.95
 
@@ -119,7 +121,7 @@ def variance(envelope: Envelope, sensitivity: Sequence[float]) -> float:
 def learn_shape(envelope: Envelope, rows: Sequence[kalman.Row]) -> list[kalman.Row]:
     """From how a day's clear slots differ among themselves, which haze, dust and a lost string
     leave alone. Returns the rows against the new curve."""
-    change, envelope.covariance = kalman.learn(envelope.covariance, [1.0], rows)
+    change, envelope.covariance = kalman.learn(envelope.covariance, [ANY_LEVEL], rows)
     _move(envelope, change)
     return [(row, miss - sum(map(mul, change, row)), error) for row, miss, error in rows]
 
@@ -160,6 +162,8 @@ def note_misfit(envelope: Envelope, misfit: float) -> None:
 
 def age(envelope: Envelope, season: Season) -> None:
     """A day passes, and the sun moves on to where the curve has not been tried."""
+    if not envelope.days:
+        return
     for n, error in enumerate((2 * season.drift, season.drift, season.drift, 2 * season.drift)):
         _loosen(envelope, n, error)
     envelope.fallen = max(0.0, envelope.fallen - AGEING_PER_DAY)

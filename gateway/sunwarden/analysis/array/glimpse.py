@@ -123,7 +123,7 @@ def _set_heat(seen: Glimpse, now: Moment, known: Known, own_w_m2: float) -> None
 def _stands_open(system: System, now: Moment, volts: float) -> bool:
     """Whether an array that gives nothing, in light, is showing its open-circuit voltage."""
     battery_v = now.channels.get("battery_voltage_v")
-    if battery_v is not None and abs(volts / battery_v - 1) < 0.01:
+    if battery_v is not None and abs(volts - battery_v) < 0.01 * battery_v:
         return False
     too_low_to_charge = battery_v is not None and volts < battery_v
     return (now.light.cells_w_m2 or 0.0) > 150 and (too_low_to_charge or not system.shunt)
@@ -132,7 +132,11 @@ def _stands_open(system: System, now: Moment, volts: float) -> bool:
 def _idle_voltage(system: System, seen: Glimpse) -> Voltage | None:
     light = IDLE_LIGHT_W_M2 if seen.sensed is None else seen.sensed
     curve = system.yardstick.at(light, seen.cell_c)
-    if light < 100 or seen.amps > IDLE_SHARE * curve.photocurrent_a:
+    if (
+        light < 100
+        or seen.volts < 0.2 * system.voc_v
+        or seen.amps > IDLE_SHARE * curve.photocurrent_a
+    ):
         return None
     return _voltage("idle", seen.volts, curve.voltage(max(seen.amps, 0.0)), light)
 

@@ -55,7 +55,11 @@ class Learned(Struct):
     shade: ShadeMap = field(default_factory=ShadeMap)
     odds: Odds = field(default_factory=Odds)
     sightings: dict[str, Sightings] = {}
+    # Since when the name of the active fault has been all but ruled out.
+    refuted_age_s: float | None = None
     weighed_age_s: float | None = None
+    # When a day last ended with the array's health known.
+    known_age_s: float | None = None
     # When the array last showed all that it could give.
     shown_age_s: float | None = None
     # What the last observation was made with, and in.

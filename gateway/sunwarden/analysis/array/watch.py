@@ -72,7 +72,10 @@ class ArrayWatch:
         self._close_slot()
         day, weighed = self.today.slots, self.today.weighed
         self.today.slots, self.today.weighed, self.today.surprised = [], 0, False
-        return self._weigh(day[weighed:], day, time, age_s)
+        found = self._weigh(day[weighed:], day, time, age_s)
+        if self.health(age_s) is not None:
+            self.learned.known_age_s = round(age_s)
+        return found
 
     def health(self, age_s: float) -> Health | None:
         """`None` until a healthy level has been learned, and while the array shows nothing."""

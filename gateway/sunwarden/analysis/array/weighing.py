@@ -131,7 +131,7 @@ class Scales:
         learned.weighed_age_s, self._likeliest = round(age_s), None
         belief.advance(days, learned.frost, self.level_error, learned.sensed)
         before = assess(belief, learned, self.level_error)
-        belief.observe(*evidence.likelihoods(belief.effects))
+        belief.observe(evidence.likelihoods)
         after = assess(belief, learned, self.level_error)
         gains = {key: after.odds(key) / before.odds(key) for key in before.lingering}
         note_sightings(learned, gains, after, begun_age_s, age_s, min(DAY_H, evidence.hours))

@@ -50,19 +50,18 @@ class Naming:
         showing = next(filter(faults.shows, STEADY_CODES), None)
         if showing and run is None and found.lingering.get(STEADY, 0.0) < OVER:
             faults.weigh(Sign(showing, None, followed=True), now, 0.0)
+        named = None if showing == VAGUE else showing
+        stands = self._stands(named, found, learned, now)
+        suspects = [suspect for suspect in found.suspects if not suspect.variant.effect.shadow]
         if run is None or found.serious.get(STEADY, 0.0) < SURE:
             return
-        suspects = [suspect for suspect in found.suspects if not suspect.variant.effect.shadow]
         if run.hours < LEAST_HOURS or run.hours * suspects[0].variant.size < LEAST_COST_H:
             return
-        code = self._name(found, learned, now)
-        if code == VAGUE and showing not in (None, VAGUE):
-            # A name once given stands until the array is sound, or another name is earned.
-            code = showing or VAGUE
+        code = named if named and stands else self._name(found, learned, now)
         if code == VAGUE and faults.shows("no_output"):
             return
-        if code != VAGUE and not any(s.hypothesis.code == code for s in suspects):
-            return
+        if code != VAGUE and found.serious.get(code, 0.0) < 0.5:
+            return  # Its words are left as they were while it wavers.
         for other in STEADY_CODES:
             if other != code and (other == showing or (other == VAGUE and other in faults.active)):
                 faults.clear(other, f"Now named as {code}")
@@ -71,7 +70,19 @@ class Naming:
             if code == VAGUE
             else self._named(code, suspects, usual_wh)
         )
+        if named and named != code:
+            told = replace(
+                told, advice=f"{told.advice} It showed as {named} before: check that too."
+            )
         faults.weigh(Sign(code, told, since_age_s=run.since_age_s, followed=True), now, 0.0)
+
+    def _stands(self, named: str | None, found: Assessment, learned: Learned, now: When) -> bool:
+        """A name is as slow to lose as to earn, however the belief wavers meanwhile."""
+        if named is None or found.lingering.get(named, 0.0) > OVER:
+            learned.refuted_age_s = None
+        elif learned.refuted_age_s is None:
+            learned.refuted_age_s = now.age_s
+        return now.age_s - (learned.refuted_age_s or now.age_s) < THIRD_DAY_S
 
     def _name(self, found: Assessment, learned: Learned, now: When) -> str:
         code = max(STEADY_CODES, key=lambda code: found.serious.get(code, 0.0))

@@ -3,6 +3,7 @@
 from sunwarden.analysis.array.hypotheses import (
     cover,
     dirt,
+    double,
     resistance,
     shadow,
     shorted,
@@ -16,6 +17,6 @@ from sunwarden.analysis.system import System
 
 def every(system: System) -> list[Hypothesis]:
     """The faults that this array can have, and snow in the likeness of each."""
-    kinds = cover, dirt, strings, shorted, resistance, tracker, shadow
+    kinds = cover, dirt, strings, shorted, resistance, tracker, double, shadow
     faults = [found for kind in kinds for found in kind.hypotheses(system)]
     return [*faults, *snow.likenesses(faults)]

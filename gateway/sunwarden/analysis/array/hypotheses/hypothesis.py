@@ -51,8 +51,14 @@ class Hypothesis:
     # Whether dips of a day or two look the same, so that its name must wait for a third day.
     waits: bool = True
     is_snow: bool = False
+    # Whether it comes only on top of a fault of the hardware.
+    follows_another: bool = False
     # Whether it is as slow as the seasons, so that the healthy levels go on learning beside it.
     gradual: bool = False
+
+    @property
+    def is_hardware(self) -> bool:
+        return self.code not in ("low_output", "shading")
 
     @cached_property
     def sizes(self) -> list[float]:
