@@ -149,8 +149,10 @@ class Days:
             if today.battery_max_v is None or volts > today.battery_max_v:
                 today.battery_max_v = volts
         # After the first dark moment of a night, the rest add nothing to what depends on light.
-        dark = now.light.poa_w_m2 == 0 and totals["light"].last == 0 and totals["light"].known_s
-        if lit or not dark:
+        total, value = totals["light"], now.light.poa_w_m2
+        if value is None and now.expectation.mpp is not None:
+            total, value = totals["mpp"], now.expectation.mpp.power_w
+        if lit or not (value == 0 and total.last == 0 and total.known_s):
             self._add_light(now, totals, span_s, daylight_s)
 
     def _add_light(

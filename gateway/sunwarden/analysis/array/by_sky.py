@@ -92,15 +92,17 @@ class SkyEvidence:
         self.system, self.envelope, self.views = system, envelope, views
         self.clears = [view.clear for view in views if view.clear is not None]
         mean = curve.mean_sensitivity(clear.sensitivity for clear in self.clears)
+        self.slots = weather.with_calm(
+            [
+                self._brightness(view, clear, mean, gain)
+                for view, clear in zip(views, self.clears, strict=True)
+            ]
+        )
         # A curve of the wrong shape is wrong in its level too, by more than its own error says.
         misshapen = 2 * max(0.0, envelope.misfit - curve.SLOT_ERROR)
-        rough = fmean(view.slot.calm is False for view in views)
+        rough = fmean(slot.calm is False for slot in self.slots)
         self.level_error = sqrt(curve.variance(envelope, [*mean, rough]) + misshapen**2)
         self.error = hypot(self.level_error, sqrt(envelope.scatter) * curve.HAZE)
-        self.slots = [
-            self._brightness(view, clear, mean, gain)
-            for view, clear in zip(views, self.clears, strict=True)
-        ]
         # No day is worth trying at a level that two of its slots lie far above.
         lowest = sorted(slot.value - 3 * slot.error for slot in self.slots)[-2] - ABOVE_ANY_SKY
         highest = max(0.15, max(slot.value for slot in self.slots) + 0.1)
@@ -141,14 +143,10 @@ class SkyEvidence:
         )
         slant = 1 / min(clear.incidence, view.height or 1.0)
         error = sqrt(shape + max(curve.SLOT_ERROR * slant, envelope.misfit) ** 2 + top.error**2)
-        if top.at_least and top.sensed:
-            value = log(gain * top.sensed / clear.light_w_m2)
-            return Brightness(value, error, False, None, weather.BROKEN_LONE)
-        lone = view.slot.calm is None and not top.at_least
-        broken = weather.BROKEN_LONE if lone else envelope.edges
-        return Brightness(
-            log(top.light / clear.light_w_m2), error, top.at_least, view.slot.calm, broken
-        )
+        filled = bool(top.at_least and top.sensed)
+        value = log((gain * (top.sensed or 0.0) if filled else top.light) / clear.light_w_m2)
+        at_least, calm = top.at_least and not filled, view.slot.calm
+        return Brightness(value, error, at_least, calm, envelope.edges, lone=calm is None)
 
     def _try(self, level: float) -> float:
         day = [weather.explain(slot, level) for slot in self.slots]

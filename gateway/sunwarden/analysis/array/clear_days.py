@@ -91,8 +91,8 @@ def _clear_slots(
         lit += sharp + 0.5 * loose
         own, wide = sharp / slot.error**2, loose / (slot.error**2 + weather.BROKEN_ERROR**2)
         # Outside a smooth run, even a calm slot may be lit by the clouds around it.
-        cloudy = wide / (own + wide) if slot.calm is None or n in smooth else 1.0
-        sensitivity = (*at.sensitivity, 0.0 if slot.calm is None else cloudy)
+        cloudy = 0.0 if n in smooth else 1.0
+        sensitivity = (*at.sensitivity, cloudy)
         rows.append(
             (sensitivity, slot.value - cloudy * slot.broken, 1 / (SLOT_WEIGHT * (own + wide)))
         )

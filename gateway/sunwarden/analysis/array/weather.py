@@ -18,10 +18,12 @@ NEXT: tuple[Skies, Skies, Skies] = ((0.82, 0.14, 0.04), (0.12, 0.70, 0.18), (0.0
 CALM: Skies = (0.85, 0.06, 0.15)
 ROUGH: Skies = (0.15, 0.94, 0.85)
 # Log light against the curve. Under broken cloud the best of several glimpses is near the curve,
-# by an amount that each site learns; a lone reading is lower.
-BROKEN_LONE, BROKEN_ERROR = -0.1, 0.12
+# by an amount that each site learns.
+BROKEN_ERROR = 0.12
 # The chance that broken cloud hides the sun from every glimpse of a slot, and from a lone one.
 ALL_IN_CLOUD, LONE_IN_CLOUD = 0.05, 0.2
+# A clear sky bends the log of the light less than this from one slot to the next.
+IN_LINE = 0.035
 # A dull sky is below this, and each further `DULL_DEPTH` is e times rarer.
 DULL_BELOW, DULL_EDGE, DULL_DEPTH = -0.15, 0.05, 0.7
 # A shadow leaves the diffuse light: from a tenth of a clear sky's to, among clouds, over half.
@@ -40,6 +42,19 @@ class Brightness(NamedTuple):
     calm: bool | None
     # Where it would lie under broken cloud.
     broken: float
+    # Whether it stands for too few glimpses to have caught the sun between clouds.
+    lone: bool
+
+
+def with_calm(day: list[Brightness]) -> list[Brightness]:
+    """A lone reading is calm if it lies in line with those on either side of it."""
+    found = day[:]
+    for n, (before, slot, after) in enumerate(zip(day, day[1:], day[2:], strict=False), 1):
+        if slot.lone and not (before.at_least or slot.at_least or after.at_least):
+            found[n] = slot._replace(
+                calm=abs(before.value - 2 * slot.value + after.value) < IN_LINE
+            )
+    return found
 
 
 def explain(slot: Brightness, shift: float = 0.0, error: float = 0.0) -> Skies:
@@ -59,9 +74,9 @@ def explain(slot: Brightness, shift: float = 0.0, error: float = 0.0) -> Skies:
     dull = FREAK
     if above < 12:
         dull += exp((x - DULL_BELOW) / DULL_DEPTH) / (DULL_DEPTH * (1 + exp(above)))
+    broken += (LONE_IN_CLOUD if slot.lone else ALL_IN_CLOUD) * (dull - broken)
     if slot.calm is None:
-        return clear, broken + LONE_IN_CLOUD * (dull - broken), dull
-    broken += ALL_IN_CLOUD * (dull - broken)
+        return clear, broken, dull
     a, b, c = CALM if slot.calm else ROUGH
     return a * clear, b * broken, c * dull
 

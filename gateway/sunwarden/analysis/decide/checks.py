@@ -33,7 +33,7 @@ class Checks:
                 faults.ledger.tallies.pop(key, None)
                 faults.raise_(key, finding("plugin_fault", message), now)
             else:
-                if faults.active:
+                if "plugin_fault" in faults.codes:
                     faults.weigh(Sign(f"plugin_fault/{kind.code}", None, 0, DAY_S), now, span_s)
 
     def _weigh(self, kind: type[Check], verdict: object, now: When, span_s: float) -> None:

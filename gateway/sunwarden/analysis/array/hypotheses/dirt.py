@@ -35,7 +35,7 @@ def hypotheses(system: System) -> list[Hypothesis]:
     # A light sensor beside the array can be as dirty as it is, and then only the sky can tell.
     hidden = [
         Variant(Effect(-0.05 * n, light_blur=0.02, blinds_sensor=True), 1 - exp(-0.05 * n))
-        for n in range(4, 15)
+        for n in range(5, 15)
     ]
     return [
         spell("dust", 14, USUAL_RATE, 6.0),
@@ -46,7 +46,7 @@ def hypotheses(system: System) -> list[Hypothesis]:
             "dirt on both the modules and the light sensor",
             hidden,
             describe,
-            0.1,
+            0.05,
             30,
             creep=(0.15, 0.02),
             snow_imitates=False,
