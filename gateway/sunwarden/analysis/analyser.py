@@ -22,7 +22,7 @@ from sunwarden.analysis.measure.metering import Meter
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.steps import measure
 from sunwarden.analysis.measure.sundial import Dial, Sundial
-from sunwarden.analysis.memory import Memory
+from sunwarden.analysis.memory import join, split
 from sunwarden.analysis.reading import Reading, When
 from sunwarden.analysis.sample import fill_sample
 from sunwarden.analysis.scope import Aspect, scope
@@ -51,7 +51,7 @@ class Analyser:
     ) -> None:
         saved, decode = saved or {}, msgspec.json.decode
         self.system = System(config)
-        memory = self.memory = decode(saved.get("analysis", b"{}"), type=Memory)
+        memory = self.memory = join(saved)
         self.faults = Faults(memory.ledger)
         self.moment: Moment | None = None
         self._checks = Checks(checks, config.home, self.faults)
@@ -83,7 +83,7 @@ class Analyser:
         """The state to give back as `saved`, in parts, because most change far less often."""
         encode, array = msgspec.json.encode, self.array
         return {
-            "analysis": encode(self.memory),
+            **split(self.memory),
             "glimpses": encode(array.gathering),
             "slots": encode(array.today),
             "array": encode(array.learned),

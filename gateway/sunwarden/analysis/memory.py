@@ -1,6 +1,9 @@
 """All that must outlast a restart. A new field needs a default, so that old state loads."""
 
-from msgspec import Struct, field
+from collections.abc import Mapping
+
+import msgspec
+from msgspec import Raw, Struct, field
 
 from sunwarden.analysis.array.silence import Silence
 from sunwarden.analysis.battery.watch import BatteryMemory
@@ -21,7 +24,7 @@ class Pace(Struct):
 
 
 class Memory(Struct):
-    """The part that changes with every sample."""
+    """All but the array's own, which is in `array/memory.py`."""
 
     # The configuration that the levels were learned under, and the clear-day curve.
     wiring: str = ""
@@ -36,3 +39,27 @@ class Memory(Struct):
     dial: Dial = field(default_factory=Dial)
     # The day of its age on which each channel that a verdict rests on was last usable.
     heard: dict[str, int] = {}
+
+
+# Each part of the state is written only when it changes, so what changes with every sample is
+# kept apart from what changes every few minutes.
+_EVERY_SAMPLE = ("pace", "calendar", "ledger", "calibration")
+_PARTS = {
+    "analysis": _EVERY_SAMPLE,
+    "watchers": tuple(name for name in Memory.__struct_fields__ if name not in _EVERY_SAMPLE),
+}
+
+
+def split(memory: Memory) -> dict[str, bytes]:
+    return {
+        key: msgspec.json.encode({name: getattr(memory, name) for name in names})
+        for key, names in _PARTS.items()
+    }
+
+
+def join(saved: Mapping[str, bytes]) -> Memory:
+    """A field may be in either part. Release 0.1 kept them all under "analysis"."""
+    fields: dict[str, Raw] = {}
+    for key in _PARTS:
+        fields |= msgspec.json.decode(saved.get(key, b"{}"), type=dict[str, Raw])
+    return msgspec.json.decode(msgspec.json.encode(fields), type=Memory)
