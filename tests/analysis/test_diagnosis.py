@@ -7,7 +7,7 @@ from sunwarden.records import parse_time
 from sunwarden.replay import replay
 from tests import datasets
 from tests.datasets import of_kind
-from tests.homes import DAY, events, home, live
+from tests.homes import DAY, events, home, live, random_home
 
 HOURS_TO_NAME = {
     "no_output": 2,
@@ -239,3 +239,8 @@ def test_no_hardware_is_named_in_the_alps(shared, name):
 def test_serf_west(shared):
     found = [(e["code"], e["time"][:10]) for e in raised_on(shared, "serf_west")]
     assert found == [("sensor_fault", "2021-04-14"), ("tracker_off_mpp", "2021-04-15")]
+
+
+def test_smooth_overcast_at_the_same_hours_is_no_shadow():
+    site, settings, start = random_home(104)
+    assert events(site, 10, 300, start, without=["poa_w_m2"], **settings) == []

@@ -90,8 +90,8 @@ def explain_shaded(slot: Brightness, shift: float) -> Skies:
         return lit, lit, min(dull, lit)
     cut = 1 / (1 + exp(min(30.0, (x - 2 * DULL_BELOW) / DULL_EDGE)))
     lit = FREAK + cut * exp(-0.5 * ((x - SHADOW) / SHADOW_ERROR) ** 2) / (SHADOW_ERROR * _ROOT_TAU)
-    # Diffuse light is smoother than the direct light between clouds.
-    smooth = (1.0, 1.0) if slot.calm is None else (0.6, 0.2) if slot.calm else (0.4, 0.8)
+    # Diffuse light is smooth, but so can overcast be for hours, so calm counts for little.
+    smooth = (1.0, 1.0) if slot.calm is None else (0.3, 0.15) if slot.calm else (0.7, 0.85)
     return smooth[0] * lit, smooth[1] * lit, FREAK + cut * dull
 
 

@@ -26,10 +26,11 @@ def proved(found: Assessment, learned: Learned) -> tuple[float, float] | None:
     if run is None or found.serious.get("shading", 0.0) < SURE:
         return None
     shadow = next(s.variant.effect.shadow for s in found.suspects if s.variant.effect.shadow)
-    came_back = run.last_age_s - run.first_age_s >= COMES_BACK_S or learned.shade.has_recurred(
-        shadow
-    )
-    return shadow if came_back and (learned.sensed or learned.has_settled_curve) else None
+    if not learned.sensed:
+        # Overcast at the same hours is no shadow: the sun must have shone on the rest of the day.
+        return shadow if learned.has_settled_curve and learned.shade.has_recurred(shadow) else None
+    came_back = run.last_age_s - run.first_age_s >= COMES_BACK_S
+    return shadow if came_back or learned.shade.has_recurred(shadow) else None
 
 
 def sign(
