@@ -28,6 +28,9 @@ DERIVED = {
     "clear_day_power_w": "W",
     "expected_ac_power_w": "W",
     "tracking_efficiency_pct": "%",
+    "battery_soc_estimate_pct": "%",
+    "battery_soc_estimate_error_pct": "%",
+    "battery_hours_left": "h",
 }
 DAY_FIELDS = (
     "coverage_pct",
@@ -51,6 +54,10 @@ DAY_FIELDS = (
     "array_health_error_pct",
     "battery_min_v",
     "battery_max_v",
+    "battery_capacity_ah",
+    "battery_capacity_error_ah",
+    "days_since_full",
+    "blackout_h",
 )
 CODES = (
     "no_output",
@@ -65,6 +72,8 @@ CODES = (
     "battery_overvoltage",
     "battery_never_full",
     "battery_capacity_loss",
+    "battery_failed",
+    "blackout",
     "sensor_fault",
 )
 RESERVED = frozenset((*ENVELOPE, *DERIVED, "charge_stage", "faults"))

@@ -61,6 +61,16 @@ ADVICE: dict[str, tuple[Severity, str]] = {
         "Check for loads that bypass the current sensor, and the electrolyte if it can be "
         "topped up. Plan a new battery.",
     ),
+    "battery_failed": (
+        "critical",
+        "Ask the household whether the lights work: if so, it is only the wire that senses the "
+        "battery. If not, check its fuse and terminals. Bring fuses, a multimeter and a battery.",
+    ),
+    "blackout": (
+        "critical",
+        "Ask the household to use less until the battery has been full. If this keeps happening, "
+        "the site's other faults say why.",
+    ),
     "sensor_fault": (
         "warning",
         "The solar system itself may be fine. On the next visit check this sensor's wiring and "

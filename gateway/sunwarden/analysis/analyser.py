@@ -11,6 +11,7 @@ from sunwarden.analysis.array.envelope import Envelope
 from sunwarden.analysis.array.memory import Gathering, Learned, Today
 from sunwarden.analysis.array.shade import ShadeMap
 from sunwarden.analysis.array.watch import ArrayWatch
+from sunwarden.analysis.battery.outlook import Outlook
 from sunwarden.analysis.battery.watch import BatteryMemory
 from sunwarden.analysis.days import Days
 from sunwarden.analysis.decide.checks import Checks
@@ -154,6 +155,10 @@ class Analyser:
         """The body of the `day` record of the day in progress, were it to end now."""
         today = self.memory.calendar.today
         return None if today is None else self._days.record(today) | self._health()
+
+    def outlook(self) -> Outlook:
+        """The battery as of the last reading."""
+        return Outlook()
 
     def scope(self) -> list[Aspect]:
         """What is being judged, what cannot be, and what is still being learned."""

@@ -1,7 +1,7 @@
 """Everything a plugin imports. The test kit is `sunwarden.sdk.testing`."""
 
 from sunwarden.sdk.buses import Buses, I2CBus, I2CDevice, SpiDevice
-from sunwarden.sdk.channels import CHANNELS, Channel, ChannelName
+from sunwarden.sdk.channels import CHANNELS, Channel, ChannelName, Stage
 from sunwarden.sdk.clock import Clock
 from sunwarden.sdk.hooks import hookimpl
 from sunwarden.sdk.plugin import (
@@ -45,5 +45,6 @@ __all__ = [
     "Severity",
     "Site",
     "SpiDevice",
+    "Stage",
     "hookimpl",
 ]

@@ -1,5 +1,6 @@
 """The measured channels that the analysis understands. A plugin may add its own."""
 
+from enum import IntEnum
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta
@@ -26,6 +27,8 @@ CHANNELS: dict[str, Channel] = {
     "battery_voltage_v": Channel("V", -1000, 1000, 3),
     "battery_current_a": Channel("A", -2000, 2000, 3),
     "battery_temp_c": Channel("°C", -55, 100, 2),
+    "battery_soc_pct": Channel("%", 0, 100, 1),
+    "charge_current_a": Channel("A", -2000, 2000, 3),
     "load_current_a": Channel("A", -2000, 2000, 3),
     "module_temp_c": Channel("°C", -55, 110, 2),
     "air_temp_c": Channel("°C", -60, 70, 2),
@@ -35,4 +38,15 @@ CHANNELS: dict[str, Channel] = {
     "ac_power_w": Channel("W", -1e6, 1e7, 1),
     # 1 while a controller says that it holds the array back, 0 while it takes all it can.
     "controller_limiting": Channel("", 0, 1, 0),
+    "controller_stage": Channel("", 0, 4, 0),
 }
+
+
+class Stage(IntEnum):
+    """The values of `controller_stage`, whichever maker's controller reports it."""
+
+    OFF = 0
+    BULK = 1
+    ABSORPTION = 2
+    FLOAT = 3
+    EQUALISATION = 4
