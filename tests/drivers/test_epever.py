@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from sunwarden.sdk import SensorError
+from sunwarden.sdk import SensorError, Stage
 from sunwarden.sdk.testing import Bench
 from sunwarden_plugins._modbus import wire
 from sunwarden_plugins.epever import Epever
@@ -88,6 +88,7 @@ def test_the_recorded_tracer_at_night(bench, tmp_path, shared):
             "battery_current_a": -0.03,
             "load_current_a": 0.03,
             "controller_temp_c": 27.04,
+            "controller_stage": Stage.OFF,
             "controller_state_code": 0,
             "controller_yield_today_wh": 0,
             "controller_yield_total_wh": 1030,
@@ -108,6 +109,12 @@ def test_frost_is_not_654_degrees(sensor, line, registers):
 def test_float_is_limiting_whatever_the_fault_bit_says(sensor, registers):
     registers[0x3201] = 0b0111
     assert sensor.read()["controller_limiting"] == 1
+
+
+def test_only_idle_and_float_are_sure_stages(sensor, registers):
+    for state, stage in enumerate([Stage.OFF, Stage.FLOAT, None, None]):
+        registers[0x3201] = state << 2 | 1
+        assert sensor.read().get("controller_stage") == stage
 
 
 def test_no_array_current_is_given_if_it_reads_zero_while_charging(sensor, registers):

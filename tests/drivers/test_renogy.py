@@ -2,7 +2,7 @@
 
 import pytest
 
-from sunwarden.sdk import SensorError
+from sunwarden.sdk import SensorError, Stage
 from sunwarden.sdk.testing import Bench
 from sunwarden_plugins.renogy import Renogy
 from tests.drivers.serial_devices import ModbusLine, rover
@@ -33,6 +33,7 @@ def test_a_rover_in_the_sun(read, line):
         "battery_temp_c": 19,
         "controller_temp_c": 30,
         "controller_limiting": 0,
+        "controller_stage": Stage.BULK,
         "controller_soc_pct": 87,
         "controller_yield_today_wh": 420,
         "controller_yield_total_wh": 160_652,  # 0x0002_738C
@@ -67,9 +68,25 @@ def test_25_degrees_is_believed_only_with_a_probe(read):
     assert read({}, battery_probe=True)["battery_temp_c"] == 25
 
 
-@pytest.mark.parametrize(("state", "limiting"), [(0, None), (1, None), (4, 1), (5, 1), (6, 1)])
-def test_limiting(read, state, limiting):
-    assert read({0x0120: 0x8000 | state}).get("controller_limiting") == limiting
+@pytest.mark.parametrize(
+    ("state", "limiting", "stage"),
+    [
+        (0, None, Stage.OFF),
+        (1, None, None),
+        (3, 1, Stage.EQUALISATION),
+        (4, 1, Stage.ABSORPTION),
+        (5, 1, Stage.FLOAT),
+        (6, 1, Stage.BULK),
+    ],
+)
+def test_limiting_and_stage(read, state, limiting, stage):
+    found = read({0x0120: 0x8000 | state})
+    assert (found.get("controller_limiting"), found.get("controller_stage")) == (limiting, stage)
+
+
+def test_a_controller_that_leaves_its_state_to_another_claims_no_stage(tmp_path):
+    sensor = Bench(tmp_path).build(Renogy, port="unused", omit=["controller_state_code"])
+    assert "controller_stage" not in sensor.channels()
 
 
 def test_the_charge_current_never_stands_in_for_the_array_current(read):

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from sunwarden.sdk import SensorError
+from sunwarden.sdk import SensorError, Stage
 from sunwarden.sdk.testing import Bench
 from sunwarden_plugins.vedirect import VeDirect
 from tests.drivers.serial_devices import Talker, block, charger_block, cut, monitor_blocks
@@ -35,6 +35,7 @@ def test_a_charger(read):
         "battery_current_a": 5.4,
         "load_current_a": 1.2,
         "controller_limiting": 0,
+        "controller_stage": Stage.BULK,
         "controller_power_w": 90,
         "controller_yield_today_wh": 310,
         "controller_yield_total_wh": 549_730,
@@ -56,8 +57,9 @@ def test_a_monitor_gives_both_its_blocks_in_one_read(read):
     }
 
 
-def test_what_a_monitor_does_not_know_is_left_out(read):
-    live, _ = monitor_blocks(SOC="---", CE="---", T="---", TTG=-1)
+@pytest.mark.parametrize("soc", ["---", -1, 65535])
+def test_what_a_monitor_does_not_know_is_left_out(read, soc):
+    live, _ = monitor_blocks(SOC=soc, CE="---", T="---", TTG=-1)
     assert read([live]) == {"battery_voltage_v": 12.4, "battery_current_a": -2.5}
 
 
@@ -68,11 +70,20 @@ def test_a_charger_with_no_load_output_does_not_know_the_net_current(read):
 
 
 @pytest.mark.parametrize(
-    ("stage", "tracker", "limiting"),
-    [(3, 1, 1), (5, 2, 0), (0, 0, None), (3, None, 0), (4, None, 1), (252, None, None)],
+    ("state", "tracker", "limiting", "stage"),
+    [
+        (3, 1, 1, Stage.BULK),
+        (5, 2, 0, Stage.FLOAT),
+        (0, 0, None, Stage.OFF),
+        (3, None, 0, Stage.BULK),
+        (4, None, 1, Stage.ABSORPTION),
+        (247, None, 1, Stage.EQUALISATION),
+        (252, None, None, None),
+    ],
 )
-def test_limiting(read, stage, tracker, limiting):
-    assert read([charger_block(CS=stage, MPPT=tracker)]).get("controller_limiting") == limiting
+def test_limiting_and_stage(read, state, tracker, limiting, stage):
+    found = read([charger_block(CS=state, MPPT=tracker)])
+    assert (found.get("controller_limiting"), found.get("controller_stage")) == (limiting, stage)
 
 
 @pytest.mark.parametrize(("watts", "amperes"), [(0, 0.0), (3, None)])

@@ -40,7 +40,11 @@ class SerialSensor(Sensor[S]):
         raise NotImplementedError
 
     def channels(self) -> list[str]:
-        return [name for name in self.offered() if name not in self.settings.omit]
+        omitted = set(self.settings.omit)
+        # The stage is the state in other words. Whichever controller gives one gives the other.
+        if "controller_state_code" in omitted:
+            omitted.add("controller_stage")
+        return [name for name in self.offered() if name not in omitted]
 
     def read(self) -> Readings:
         try:

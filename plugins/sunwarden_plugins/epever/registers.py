@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sunwarden.sdk import Stage
 from sunwarden_plugins._modbus import array_current_a, signed
 
 Registers = dict[int, int]
@@ -10,7 +11,8 @@ Values = dict[str, float | None]
 
 # What a controller with no battery probe reports, to the hundredth.
 NO_PROBE_C = 25.0
-FLOAT_STAGE = 1
+# "Boost" and "equalise" also cover the climb to their voltages, at full power, so they say nothing.
+STAGES = {0: Stage.OFF, 1: Stage.FLOAT}
 
 
 class Run(NamedTuple):
@@ -49,11 +51,12 @@ def _load_and_heat(registers: Registers) -> Values:
 
 
 def _status(registers: Registers) -> Values:
-    stage = registers[0x3201] >> 2 & 0b11
+    state = registers[0x3201] >> 2 & 0b11
+    stage = STAGES.get(state)
     return {
-        # "Boost" and "equalise" also cover the climb to their voltages, at full power.
-        "controller_limiting": 1 if stage == FLOAT_STAGE else None,
-        "controller_state_code": stage,
+        "controller_limiting": 1 if stage is Stage.FLOAT else None,
+        "controller_stage": stage,
+        "controller_state_code": state,
     }
 
 

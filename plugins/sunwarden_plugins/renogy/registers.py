@@ -1,5 +1,6 @@
 """The holding registers of the Rover protocol, and what they mean."""
 
+from sunwarden.sdk import Stage
 from sunwarden_plugins._modbus import array_current_a
 
 Registers = dict[int, int]
@@ -11,6 +12,15 @@ MODEL = range(0x000C, 0x0014)
 NO_PROBE_C = 25
 # By charging state: tracking; equalise, boost, float and current limit.
 LIMITING = {2: 0, 3: 1, 4: 1, 5: 1, 6: 1}
+# State 1 says only that charging is on. In 6 the limit is the controller's, not the battery's.
+STAGES = {
+    0: Stage.OFF,
+    2: Stage.BULK,
+    3: Stage.EQUALISATION,
+    4: Stage.ABSORPTION,
+    5: Stage.FLOAT,
+    6: Stage.BULK,
+}
 
 
 def values(registers: Registers, *, loads_on_controller: bool, battery_probe: bool) -> Values:
@@ -32,6 +42,7 @@ def values(registers: Registers, *, loads_on_controller: bool, battery_probe: bo
         "battery_temp_c": battery_c if battery_probe or battery_c != NO_PROBE_C else None,
         "controller_temp_c": _celsius(registers[0x0103] >> 8),
         "controller_limiting": LIMITING.get(state),
+        "controller_stage": STAGES.get(state),
         "controller_soc_pct": registers[0x0100],
         "controller_yield_today_wh": registers[0x0113],
         "controller_yield_total_wh": registers[0x011C] << 16 | registers[0x011D],

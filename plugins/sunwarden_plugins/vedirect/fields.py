@@ -3,6 +3,7 @@
 import re
 from typing import Literal
 
+from sunwarden.sdk import Stage
 from sunwarden_plugins.vedirect.parser import Block
 
 Kind = Literal["charger", "monitor"]
@@ -12,6 +13,16 @@ Values = dict[str, float | None]
 LIMITING_BY_TRACKER: dict[float | None, int] = {1: 1, 2: 0}
 # By the field CS, for firmware without MPPT: bulk; absorption, float and the two equalisations.
 LIMITING_BY_STAGE: dict[float | None, int] = {3: 0, 4: 1, 5: 1, 7: 1, 247: 1}
+# By the field CS. A charger that is starting, or under external control, has no stage of its own.
+STAGES: dict[float | None, Stage] = {
+    0: Stage.OFF,
+    2: Stage.OFF,
+    3: Stage.BULK,
+    4: Stage.ABSORPTION,
+    5: Stage.FLOAT,
+    7: Stage.EQUALISATION,
+    247: Stage.EQUALISATION,
+}
 
 
 def kind_of(block: Block) -> Kind | None:
@@ -46,6 +57,7 @@ def _charger(fields: Block) -> Values:
         "charge_current_a": None if sees_loads else current_a,
         "load_current_a": _number(fields, "IL", per=1000),
         "controller_limiting": limiting,
+        "controller_stage": STAGES.get(stage),
         "controller_power_w": array_w,
         "controller_yield_today_wh": _number(fields, "H20", times=10),
         "controller_yield_total_wh": _number(fields, "H19", times=10),
@@ -55,12 +67,13 @@ def _charger(fields: Block) -> Values:
 
 
 def _monitor(fields: Block) -> Values:
-    left_min = _number(fields, "TTG")
+    left_min, soc_pct = _number(fields, "TTG"), _number(fields, "SOC", per=10)
     return {
         "battery_voltage_v": _number(fields, "V", per=1000),
         "battery_current_a": _number(fields, "I", per=1000),
         "battery_temp_c": _number(fields, "T"),
-        "battery_soc_pct": _number(fields, "SOC", per=10),
+        # Any other number says that the charge is not known, and not that the monitor has failed.
+        "battery_soc_pct": soc_pct if soc_pct is not None and 0 <= soc_pct <= 100 else None,
         "battery_consumed_ah": _number(fields, "CE", times=-1, per=1000),
         # -1 means that the battery is not discharging.
         "battery_time_left_min": None if left_min == -1 else left_min,
