@@ -7,7 +7,8 @@ from statistics import median
 import msgspec
 from msgspec import Struct, field
 
-from sunwarden.analysis.array import by_voltage, kalman
+from sunwarden.analysis import kalman
+from sunwarden.analysis.array import by_voltage
 from sunwarden.analysis.array.assessment import STEADY
 from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis, Variant
 from sunwarden.analysis.array.line import SETTLED_DAYS, Line

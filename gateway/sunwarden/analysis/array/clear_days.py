@@ -2,8 +2,9 @@
 
 from statistics import median
 
+from sunwarden.analysis import kalman
 from sunwarden.analysis.array import envelope as curve
-from sunwarden.analysis.array import kalman, weather
+from sunwarden.analysis.array import weather
 from sunwarden.analysis.array.by_sky import SLOT_WEIGHT, THIN_VEIL, SkyEvidence
 from sunwarden.analysis.array.envelope import Season
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from sunwarden.analysis.array import kalman
+from sunwarden.analysis import kalman
 from sunwarden.analysis.array.line import AGEING_PER_DAY, SCATTER_DAYS, SETTLED_DAYS, YOUNG_DAYS
 from sunwarden.analysis.system import System
 from sunwarden.pv import sun

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from sunwarden.analysis.array import kalman
+from sunwarden.analysis import kalman
 
 # Residuals follow Student's t with this many degrees of freedom, so no odd day proves much.
 FREEDOM = 4.0
