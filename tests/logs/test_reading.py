@@ -230,9 +230,11 @@ def test_epever_exports_need_no_options(shared):
     for path in (shared / "epever_elog01").glob("*.csv"):
         rows = [line.split(",") for line in path.read_text("utf-8-sig").splitlines()[1:] if line]
         found = datasets.readings(path)
-        assert [
-            (r.channels["array_current_a"], r.channels["battery_voltage_v"]) for r in found
-        ] == [(float(row[1]), float(row[8])) for row in rows]
+        names = "array_current_a", "charge_current_a", "battery_voltage_v"
+        assert [[r.channels[name] for name in names] for r in found] == [
+            [float(row[n]) for n in (1, 7, 8)] for row in rows
+        ]
+        assert not {"battery_current_a", "battery_soc_pct"} & found[0].channels.keys()
 
 
 def test_the_utf16_toa5_file_is_the_sandia_day(shared):

@@ -30,7 +30,7 @@ class Column:
         parts = numbers.tidy(cell)
         if parts is None:
             return None
-        if parts[1] and units.named(parts[1]) != self.unit:
+        if parts[1] and units.towards(units.named(parts[1]), self.unit.base) != self.unit:
             raise ValueError
         return numbers.parse(parts[0], self.decimal)
 
@@ -38,6 +38,11 @@ class Column:
         return value in numbers.SENTINELS or (
             value in numbers.SHORT_SENTINELS and self.unit.scale > 1e-3
         )
+
+    def is_unavailable(self, value: float) -> bool:
+        """Whether a value out of range is a charger's way to say that it has none."""
+        low, high = numbers.UNAVAILABLE_CHARGE_A
+        return self.name == "charge_current_a" and low <= value <= high
 
 
 class Columns:
@@ -62,7 +67,7 @@ class Columns:
         found: dict[str, list[int]] = {}
         for index, header in enumerate(table.header):
             match = recognise(header, wanted, aliases)
-            if match and match not in places and index not in places.values():
+            if match and match in wanted and match not in places and index not in places.values():
                 found.setdefault(match, []).append(index)
         for name, indices in found.items():
             if len(indices) > 1:
@@ -129,7 +134,7 @@ class Columns:
                 value = round(value * scale + offset, 9)
             if low <= value <= high:
                 values[name] = value
-            elif abs(value) < 1e300:
+            elif abs(value) < 1e300 and not column.is_unavailable(value):
                 self.impossible[name] += 1
                 if impossible is not None:
                     impossible[name] = value
@@ -153,7 +158,7 @@ class Columns:
         for column in self.columns:
             name, count = column.name, self.impossible[column.name]
             span = f"{column.low:g} to {column.high:g} {column.unit.base}".strip()
-            if count <= max(3, 0.2 * rows):
+            if are_few(count, rows):
                 if count:
                     self._table.notes.append(
                         f"{count} values of {name} outside {span} count as missing"
@@ -170,24 +175,14 @@ class Columns:
                 )
 
     def _column(self, name: str, index: int, channel: Channel) -> Column:
-        table, header = self._table, self._table.header[index]
-        beside = [(row, units.are_units(row)) for row in table.subheaders]
-        if units.are_units(table.above):
-            beside.append((table.above, True))
-        below = [(row[index], of_units) for row, of_units in beside if index < len(row)]
-        given = table.options.unit.get(name)
+        table = self._table
         try:
-            unit = (
-                units.stated(f"({given})", [], channel.unit)
-                if given
-                else units.stated(header, below, channel.unit)
-            )
+            return column_at(table, name, index, channel)
         except ValueError as error:
             raise table.error(
-                f"the column {header!r} cannot be read as {name}: {error}; if it really holds "
-                f"{name}, say its unit with --unit {name}={channel.unit or 'ratio'}"
+                f"the column {table.header[index]!r} cannot be read as {name}: {error}; if it "
+                f"really holds {name}, say its unit with --unit {name}={channel.unit or 'ratio'}"
             ) from None
-        return Column(name, index, header, unit, channel.low, channel.high)
 
     def _settle_decimals(self) -> None:
         """Each column by its own cells, else by the other columns, else by the delimiter."""
@@ -224,6 +219,26 @@ class Columns:
         unit = column.unit
         large = unit.scale <= 1e-3 or (unit.scale == 1 and unit.base in ("W", "W/m²"))
         return large and self._table.delimiter == ";"
+
+
+def column_at(table: Table, name: str, index: int, channel: Channel) -> Column:
+    """Raises `ValueError` with the reason if its unit is not one of the channel's."""
+    header, given = table.header[index], table.options.unit.get(name)
+    beside = [(row, units.are_units(row)) for row in table.subheaders]
+    if units.are_units(table.above):
+        beside.append((table.above, True))
+    below = [(row[index], of_units) for row, of_units in beside if index < len(row)]
+    unit = (
+        units.stated(f"({given})", [], channel.unit)
+        if given
+        else units.stated(header, below, channel.unit)
+    )
+    return Column(name, index, header, unit, channel.low, channel.high)
+
+
+def are_few(impossible: int, rows: int) -> bool:
+    """Whether so many impossible values are glitches, and say nothing of their column."""
+    return impossible <= max(3, 0.2 * rows)
 
 
 def recognise(header: str, wanted: Collection[str], aliases: Mapping[str, str]) -> str | None:

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -16,6 +16,7 @@ from sunwarden.analysis import Reading
 from sunwarden.errors import InputError
 from sunwarden.logs import failure, order, units, zones
 from sunwarden.logs.columns import Columns, alias_table, recognise
+from sunwarden.logs.extras import EXTRAS, Extras, essential
 from sunwarden.logs.options import Options
 from sunwarden.logs.order import Entry, Spool
 from sunwarden.logs.table import Progress, Table, fold
@@ -28,11 +29,14 @@ ALIASES = alias_table(
         "array_voltage_v": "pv_voltage panel_voltage",
         "array_current_a": "pv_current panel_current",
         "battery_temp_c": "battery_temperature",
+        "charge_current_a": "charging_current charger_current",
         "module_temp_c": "module_temperature panel_temp panel_temperature",
         "air_temp_c": "air_temperature ambient_temp ambient_temperature",
         "poa_w_m2": "poa_irradiance",
     },
 )
+# "Battery SOC" is as often a controller's guess from the voltage as a monitor's count.
+del ALIASES["battery_soc"]
 _DEVICE = re.compile(
     r"device|dispositiv|ger[aä]t|serial|inverter_?(id|no|num)"
     r"|^(unit|site|station|inverter|controller|logger|node|sensor|system)(_id|_name)?$|^(id|name)$"
@@ -48,10 +52,13 @@ class Log:
     count: int
     notes: list[str]
     _entries: Iterable[Entry]
+    _mistaken: Collection[str] = ()
 
     def __iter__(self) -> Iterator[Reading]:
         last = latest = None
         for seconds, _, _, values, impossible in self._entries:
+            if self._mistaken:
+                values = {k: v for k, v in values.items() if k not in self._mistaken}
             if last is None or latest is None:
                 yield Reading(seconds, values, None, impossible=impossible)
                 latest = seconds
@@ -90,15 +97,16 @@ def read_log(
         return (
             fold(header) in named
             or is_time_header(header)
-            or bool(recognise(header, CHANNELS, ALIASES))
+            or recognise(header, CHANNELS, ALIASES) not in (None, *EXTRAS)
         )
 
     with ExitStack() as stack:
         table = Table(stack.enter_context(rereadable(path)), options, recognises, str(path))
         times = Times(table)
         own_zone = zone if options.timezone else zones.stated(table, times.heading, zone)
-        columns = _choose_columns(table, times)
-        spool = stack.enter_context(closing(Spool(_entries(table, times, columns, progress))))
+        columns, extras = _choose_columns(table, times)
+        rows = _entries(table, times, columns, extras, progress)
+        spool = stack.enter_context(closing(Spool(rows)))
         if not spool.count:
             raise InputError(f"{path}: no row of data{' matches --where' * bool(options.where)}")
         if not times.has_clock and spool.count > 1:
@@ -107,10 +115,12 @@ def read_log(
                 "name another with --column time=HEADER"
             )
         columns.review(spool.count, partial(failure.has_failed, spool))
+        mistaken = extras.review(spool.count)
         if table.skipped:
             table.notes.append(f"{table.skipped} bad rows were left out")
         entries, count = _in_order(_Timeline(spool, own_zone, table), table)
-        yield Log([column.name for column in columns.columns], count, table.notes, entries)
+        names = [c.name for c in (*columns.columns, *extras.columns) if c.name not in mistaken]
+        yield Log(names, count, table.notes, entries, mistaken)
 
 
 @contextmanager
@@ -125,24 +135,28 @@ def rereadable(path: Path) -> Iterator[Path]:
         yield Path(copy.name)
 
 
-def _choose_columns(table: Table, times: Times) -> Columns:
+def _choose_columns(table: Table, times: Times) -> tuple[Columns, Extras]:
     aliases = ALIASES
     names = [units.split(header)[0] for header in table.header]
     if {"array_status", "charging_status", "load_status"} <= set(names):
         # An EPEver export. Its "battery current" is the charge current, with no load taken off.
-        aliases = {alias: name for alias, name in ALIASES.items() if name != "battery_current_a"}
+        aliases = ALIASES | {"battery_current": "charge_current_a"}
     if table.titles and table.titles[0].startswith("TOA5"):
         # Campbell's "panel temperature" is that of the logger's own wiring panel.
         aliases = {alias: name for alias, name in aliases.items() if "panel_temp" not in alias}
     _refuse_interleaved(table, names)
-    columns = Columns(table, CHANNELS, aliases, ("time", "date"))
+    unnamed = EXTRAS - {*table.options.column, *table.options.unit}
+    wanted = {name: channel for name, channel in CHANNELS.items() if name not in unnamed}
+    columns = Columns(table, wanted, aliases, ("time", "date", *sorted(unnamed)))
     if not columns.columns:
         raise table.error(
             f"no column is a known channel, such as a voltage, current or irradiance; name them "
             f"with --column CHANNEL=HEADER. The columns are: {columns.unused(times.indices)}"
         )
-    columns.note_unused(times.indices + times.suffixes)
-    return columns
+    taken = [*times.indices, *times.suffixes, *(column.index for column in columns.columns)]
+    extras = Extras(table, unnamed, aliases, taken, columns.columns[0].decimal)
+    columns.note_unused([*taken, *(column.index for column in extras.columns)])
+    return columns, extras
 
 
 def _refuse_interleaved(table: Table, names: list[str]) -> None:
@@ -158,7 +172,7 @@ def _refuse_interleaved(table: Table, names: list[str]) -> None:
 
 
 def _entries(
-    table: Table, times: Times, columns: Columns, progress: Progress | None
+    table: Table, times: Times, columns: Columns, extras: Extras, progress: Progress | None
 ) -> Iterator[Entry]:
     # A row with no time is a footer if nothing follows it, and a mistake if something does.
     footer: list[tuple[int, str]] = []
@@ -180,6 +194,7 @@ def _entries(
             table.reject(f"{text.lstrip('?')[:40]!r} is not a date and time", at)
         values = columns.read(line, row, impossible)
         if values is not None:
+            extras.read(row, values)
             yield seconds, is_utc, line, values, impossible or None
         if impossible:
             impossible = {}
@@ -222,6 +237,6 @@ def _survey(entries: Iterable[Entry]) -> tuple[int, list[int], int]:
         if after[0] != before[0]:
             count += 1
             backwards += after[0] < before[0]
-        elif after[3] != before[3]:
+        elif essential(after[3]) != essential(before[3]):
             clashes.append(after[2])
     return count, clashes, backwards

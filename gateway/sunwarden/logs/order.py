@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
 from statistics import median
 
+from sunwarden.logs.extras import essential
 from sunwarden.logs.table import Table
 
 # Seconds since 1970, whether they are UTC rather than local, the line, the values, and any that
@@ -78,7 +79,10 @@ def to_utc(entries: Iterable[Entry], zone: tzinfo, table: Table) -> Iterator[Ent
                     )
             early = seconds - offsets[0]
             again = last is not None and (
-                early < last[0] or (early == last[0] and (values != last[3] or step_s == 3600))
+                early < last[0]
+                or (
+                    early == last[0] and (essential(values) != essential(last[3]) or step_s == 3600)
+                )
             )
             entry = (seconds - offsets[1] if again else early, True, line, values, impossible)
             if first_pass and last and offsets[0] == offsets[1] and 3600 < early - last[0] <= 5400:
@@ -100,7 +104,7 @@ def tidy(entries: Iterable[Entry], may_sort: bool) -> list[Entry]:
     the rows run more evenly: a clock that was reset leaves them in their true order already."""
     unique: dict[tuple[object, ...], Entry] = {}
     for entry in entries:
-        unique.setdefault((entry[0], *entry[3].items()), entry)
+        unique.setdefault((entry[0], *essential(entry[3])), entry)
     rows = list(unique.values())
     ordered = sorted(rows, key=lambda entry: entry[0])
     steps = [b[0] - a[0] for a, b in pairwise(rows) if b[0] > a[0]]

@@ -75,6 +75,11 @@ def _named(text: str) -> Unit | None:
     return _UNITS.get(word)
 
 
+def towards(unit: Unit | None, base: str) -> Unit | None:
+    """A share is a plain number, except to a channel that is kept in percent."""
+    return Unit("%", 100 * unit.scale) if unit and (unit.base, base) == ("", "%") else unit
+
+
 def split(header: str) -> tuple[str, list[str]]:
     """A header as its name, in words joined by "_", and whatever stands in its brackets."""
     header = header[:MAX_HEADER_CHARS].translate({0xFF08: "(", 0xFF09: ")"})
@@ -109,7 +114,7 @@ def stated(header: str, below: list[tuple[str, bool]], base: str) -> Unit:
     bracketed = split(header)[1]
     found = set()
     for text, is_unit in (*((text, True) for text in bracketed), *below):
-        if (unit := named(text)) is not None:
+        if (unit := towards(named(text), base)) is not None:
             found.add(unit)
         elif not _NOT_UNITS.fullmatch(fold(text).strip("()[]")) and (is_unit or len(text) < 8):
             raise ValueError(f"its unit {text.strip()!r} is not known")
@@ -118,7 +123,7 @@ def stated(header: str, below: list[tuple[str, bool]], base: str) -> Unit:
     for word in reversed(words if not found else ()):
         if word == "mw":
             raise ValueError("MW could be milliwatts or megawatts")
-        unit = _UNITS.get(word)
+        unit = towards(_UNITS.get(word), base)
         # A lone letter or "adc" in a name is a unit only if it fits; "mV" always is one.
         if unit and (
             unit.base in (base, "another quantity")
