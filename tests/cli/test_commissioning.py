@@ -162,6 +162,38 @@ def test_check_spots_polarity_and_scale(channel, factor, words):
     assert re.search(words, found) if words else not found
 
 
+@pytest.mark.parametrize(
+    ("controller", "volts", "array_a", "load_a", "battery_a", "fatal", "words"),
+    [
+        ("pwm-series", 12.5, 0, 2, -2, None, ""),
+        ("pwm-series", 12.5, 0, 2, 2, True, "reversed"),
+        ("pwm-series", 14.2, 0, 2, 2, False, "generator.*scales"),
+        ("pwm-series", 12.6, 0, 2, 15, False, "generator"),
+        ("pwm-series", 12.5, 0, None, 2, False, "generator.*reversed"),
+        ("pwm-series", 12.3, 0, 2, -20, False, "straight to the battery.*scales"),
+        ("pwm-series", 12.4, 6, 1, -6.2, False, "straight to the battery.*reversed"),
+        ("pwm-series", 12.4, 6, None, -6, None, ""),
+        ("pwm-series", 13.8, 6, None, -5.7, True, "reversed"),
+        ("mppt", 13.0, 6, 1, 6.5, None, ""),
+        ("mppt", 13.0, 6, 1, -6.5, True, "reversed"),
+    ],
+)
+def test_check_tells_another_charger_or_load_from_a_reversed_shunt(
+    controller, volts, array_a, load_a, battery_a, fatal, words
+):
+    channels = {
+        "array_voltage_v": (17.0 if controller == "mppt" else volts + 0.1) * bool(array_a),
+        "array_current_a": array_a,
+        "battery_voltage_v": volts,
+        "battery_current_a": battery_a,
+    } | ({} if load_a is None else {"load_current_a": load_a})
+    analyser = Analyser(home(controller))
+    analyser.analyse(Reading(1_775_001_600 + 10 * 3600, channels, None))
+    found = list(plausibility.problems(analyser.system, analyser.moment))
+    assert [problem.fatal for problem in found] == [fatal] * (fatal is not None)
+    assert re.search(words, " ".join(f"{p.message} {p.remedy}" for p in found))
+
+
 def test_check_warns_of_likely_slips():
     assert not list(plausibility.slips(home()))
     [north] = plausibility.slips(home(array={"azimuth": 0}))

@@ -5,10 +5,10 @@ from math import cos, radians
 
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.system import System
+from sunwarden.commission.currents import SMALL, SWAP, balance
 from sunwarden.config import Config
 from sunwarden.sdk import Problem
 
-_SWAP = "Swap the sensor's two leads, or invert it in its [[sensor]] table."
 _SCALE = "Check the sensor's scale, divider or shunt_ohm, and the values under [array]."
 
 
@@ -33,12 +33,13 @@ def slips(config: Config) -> Iterator[Problem]:
 
 def problems(system: System, now: Moment) -> Iterator[Problem]:
     yield from _polarity(system, now.channels)
+    yield from balance(system, now)
     yield from _scaling(system, now.channels)
     yield from _agreement(system, now)
 
 
 def _polarity(system: System, seen: dict[str, float]) -> Iterator[Problem]:
-    small_a = 0.02 * system.isc_a
+    small_a = SMALL * system.isc_a
     limits = {
         "array_voltage_v": 0.05 * system.voc_v,
         "battery_voltage_v": 1.0,
@@ -49,20 +50,7 @@ def _polarity(system: System, seen: dict[str, float]) -> Iterator[Problem]:
     }
     for name, limit in limits.items():
         if seen.get(name, 0.0) < -limit:
-            yield Problem(f"{name} is {seen[name]:.3g}: its polarity is reversed", _SWAP)
-    if {"array_current_a", "battery_current_a"} <= seen.keys():
-        array_a, battery_a = seen["array_current_a"], seen["battery_current_a"]
-        if system.series and "load_current_a" in seen:
-            net_a = array_a - seen["load_current_a"]
-            backwards = abs(net_a) > small_a and abs(battery_a + net_a) < 0.3 * abs(net_a)
-        else:
-            backwards = abs(array_a) < small_a / 4 and battery_a > small_a / 2
-        if backwards:
-            message = (
-                f"battery_current_a is {battery_a:.2f} A, against the other "
-                f"currents: its polarity is reversed"
-            )
-            yield Problem(message, f"It must be positive when charging. {_SWAP}")
+            yield Problem(f"{name} is {seen[name]:.3g}: its polarity is reversed", SWAP)
 
 
 def _scaling(system: System, seen: dict[str, float]) -> Iterator[Problem]:
