@@ -6,8 +6,10 @@ from pathlib import Path
 import jinja2
 import jsonschema
 
+from sunwarden.config import Mqtt
 from sunwarden.records import CODES, DAY_FIELDS, DERIVED
 from sunwarden.sdk import CHANNELS
+from sunwarden.uplink.homeassistant import Discovery
 from tests.benchmarks.probes import start_fast
 from tests.parts import fill, until
 
@@ -19,6 +21,8 @@ ALLOWED = {
     "current": ({"A"}, {"measurement"}),
     "temperature": ({"°C"}, {"measurement"}),
     "irradiance": ({"W/m²"}, {"measurement"}),
+    "battery": ({"%"}, {"measurement"}),
+    "duration": ({"h"}, {"measurement"}),
     "energy": ({"Wh", "kWh"}, {"total", "total_increasing"}),
 }
 
@@ -92,3 +96,17 @@ def test_home_assistant_discovery(broker, gateway, subscribe):
         for name in ("shading", "problem", "no_output")
     ]
     assert states == ["ON", "ON", "OFF"]
+
+
+def test_home_assistant_shows_a_monitors_charge_before_the_estimate():
+    sample = {"battery_soc_estimate_pct": 70, "battery_hours_left": 31.5, "faults": []}
+    entities = {
+        topic.split("/")[3]: json.loads(payload)
+        for topic, payload in Discovery(Mqtt(url="mqtt://broker"), "home").news(sample)
+    }
+    charge, left = entities["battery_shown_soc_pct"], entities["battery_hours_left"]
+    shown = jinja2.Template(charge["value_template"])
+    states = sample, sample | {"battery_soc_pct": 0}, {}
+    assert [shown.render(value_json=state) for state in states] == ["70", "0", "None"]
+    assert (charge["device_class"], left["device_class"]) == ("battery", "duration")
+    assert entities["battery_soc_estimate_pct"]["entity_category"] == "diagnostic"

@@ -22,10 +22,26 @@ _MEASURES = {
     "_c": ("°C", "temperature", "measurement"),
     "_soc_pct": ("%", "battery", "measurement"),
     "_pct": ("%", None, "measurement"),
+    "_hours_left": ("h", "duration", "measurement"),
     "_mb": ("MB", "data_size", "measurement"),
 }
-_DIAGNOSTIC = re.compile(r"_rms_|_on_|_off_|_error_|^gateway_|^refcell_|^duty_measured")
-_NAMES = {"clear_day_power_w": "Clear-day power"}
+_DIAGNOSTIC = re.compile(
+    r"_rms_|_on_|_off_|_error_|^gateway_|^refcell_|^duty_measured|_soc_estimate_|^controller_stage"
+)
+_NAMES = {
+    "clear_day_power_w": "Clear-day power",
+    "battery_soc_pct": "Battery monitor's state of charge",
+    "battery_soc_estimate_pct": "Estimated state of charge",
+    "battery_soc_estimate_error_pct": "Estimated state of charge error",
+    "battery_hours_left": "Battery time left",
+    "battery_shown_soc_pct": "State of charge",
+}
+# The state of charge that people are shown: a monitor's own where there is one, else the estimate.
+_CHARGE, _MONITOR, _ESTIMATE = (
+    "battery_shown_soc_pct",
+    "battery_soc_pct",
+    "battery_soc_estimate_pct",
+)
 _WORDS = {"poa": "irradiance", "mpp": "maximum", "rms": "RMS", "ac": "AC", "temp": "temperature"}
 
 
@@ -42,6 +58,8 @@ class Discovery:
     def news(self, sample: Record) -> Iterator[tuple[str, bytes]]:
         """Topics and payloads, to be retained."""
         wanted = [("sensor", name) for name in sample if name not in (*ENVELOPE, "faults")]
+        if _MONITOR in sample or _ESTIMATE in sample:
+            wanted.append(("sensor", _CHARGE))
         wanted += [("binary_sensor", code) for code in ("problem", *CODES, *sample["faults"])]
         for component, name in wanted:
             if (component, name) not in self._announced and re.fullmatch(r"[a-z0-9_]+", name):
@@ -72,13 +90,14 @@ def _sensor(field: str) -> dict[str, Any]:
     ending = next((ending for ending in _MEASURES if field.endswith(ending)), "")
     unit, device_class, state_class = _MEASURES.get(ending, (None, None, "measurement"))
     stem = field.removesuffix("_pct" if ending == "_soc_pct" else ending)
+    value = f"'{_MONITOR}', value_json.get('{_ESTIMATE}')" if field == _CHARGE else f"'{field}'"
     entity = {
         "name": _NAMES.get(field) or _title(stem),
         # "None" makes the state unknown. A false 0 would count as a meter being reset.
-        "value_template": f"{{{{ value_json.get('{field}') }}}}",
+        "value_template": f"{{{{ value_json.get({value}) }}}}",
         "unit_of_measurement": unit,
         "device_class": device_class,
-        "state_class": None if field == "charge_stage" else state_class,
+        "state_class": None if field in ("charge_stage", "controller_stage") else state_class,
         "entity_category": "diagnostic" if _DIAGNOSTIC.search(field) else None,
     }
     return {key: value for key, value in entity.items() if value is not None}
