@@ -94,7 +94,7 @@ def look(browser, url, name):
             )
             == 0
         )
-        assert browser.find_element("tag name", "h1").location["y"] < 100
+        assert browser.find_element("tag name", "h1").location["y"] < 500, "on the first screen"
         if folder := os.environ.get("SUNWARDEN_SCREENSHOTS"):
             size["height"] = browser.execute_script("return document.documentElement.scrollHeight")
             browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)

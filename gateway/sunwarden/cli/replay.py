@@ -12,10 +12,11 @@ from sunwarden.cli._options import (
     print_table,
     print_wrapped,
 )
-from sunwarden.cli._scope import print_scope
+from sunwarden.cli._scope import INDENT, print_scope
 from sunwarden.cli._sources import file_options, new_analyser, replayed
 from sunwarden.logs import Options
 from sunwarden.records import Record
+from sunwarden.status import battery
 from sunwarden.status.history import History
 from sunwarden.status.scope import is_whole, reservations
 from sunwarden.words import local_time
@@ -30,7 +31,11 @@ DAY_COLUMNS = {
     "array_health_pct": ("Health %", ".0f"),
     "array_health_error_pct": ("±", ".0f"),
     "battery_min_v": ("Battery min V", ".2f"),
+    "days_since_full": ("Since full d", ".1f"),
+    "blackout_h": ("Dark h", ".1f"),
 }
+# Nothing but zeros is not worth a column: a few dark minutes know that nothing was turned away.
+UNLESS_ZERO = ("curtailed_energy_wh", "blackout_h")
 
 
 @click.command()
@@ -51,6 +56,11 @@ def command(file: Path, config_path: Path, as_json: bool, options: Options) -> N
     events = [record for record in others if record["kind"] == "event"]
     _print_events(events, site.site.timezone)
     measured = any("array_energy_wh" in record for record in others)
+    click.echo("At the end of the log:")
+    days = [record for record in others if record["kind"] == "day"]
+    if figures := battery.from_records(last, days):
+        for label, text in battery.lines(figures, "in all"):
+            click.echo(f"{label:<{INDENT}}{text}")
     _conclude(status.standing(analyser), eventful=bool(events), measured=measured)
 
 
@@ -73,8 +83,7 @@ def _summarise(
     if "array_energy_wh" in last:
         click.echo(f"The array gave {last['array_energy_wh']:,.0f} Wh.")
     days = [record for record in others if record["kind"] == "day"]
-    # A day of a few dark minutes knows that nothing was turned away, which is not worth a column.
-    known = {name for day in days for name in day if day[name] or name != "curtailed_energy_wh"}
+    known = {name for day in days for name in day if day[name] or name not in UNLESS_ZERO}
     shown = {name: how for name, how in DAY_COLUMNS.items() if name in known}
     rows = [
         [day["date"], *(format(day[n], how[1]) if n in day else None for n, how in shown.items())]
@@ -101,7 +110,6 @@ def _print_events(events: list[Record], zone: str) -> None:
 
 
 def _conclude(end: status.Standing, *, eventful: bool, measured: bool) -> None:
-    click.echo("At the end of the log:")
     print_scope(end.scope)
     click.echo()
     if end.faults:
@@ -124,5 +132,7 @@ def _label(fault: Record) -> str:
     notes = [fault["severity"]]
     if times := fault["evidence"].get("occurrences"):
         notes.append(f"seen {times} times{'' if fault['showing'] else ', away at the end'}")
+    elif not fault["showing"]:
+        notes.append("over by the end")
     of = f" of {fault['subject']}" if "subject" in fault else ""
     return f"{fault['code']}{of} ({', '.join(notes)})"

@@ -14,6 +14,7 @@ from sunwarden.cli._options import (
 from sunwarden.cli._scope import print_scope
 from sunwarden.journal import Reader
 from sunwarden.records import parse_time
+from sunwarden.status import battery
 from sunwarden.status.scope import is_whole
 from sunwarden.words import duration, local_time
 
@@ -30,7 +31,7 @@ SHOWN = {
 @config_option
 @json_option
 def command(config_path: Path, as_json: bool) -> None:
-    """Show the latest sample, the faults, what is being judged, the link and the backlog."""
+    """Show the latest sample, the battery, the faults, what is judged, the link and the backlog."""
     site = config.load(config_path)
     with Reader.open(Path(site.storage.directory)) as reader:
         now = status.gather(reader, site)
@@ -51,11 +52,16 @@ def command(config_path: Path, as_json: bool) -> None:
                 f"ago, clock {sample['clock']}",
             )
         )
-        if now["running"] and age_s > 3 * site.sampling.interval_s + 30:
+        late = age_s > 3 * site.sampling.interval_s + 30
+        if now["running"] and late:
             rows.append(("WARNING", "nothing is being stored; see the log, and the SD card"))
         rows.append(
             ("", ", ".join(how.format(sample[n]) for n, how in SHOWN.items() if n in sample))
         )
+        if "battery" in now:
+            if late or not now["running"]:
+                rows.append(("Battery", "NOT known now. At the last sample:"))
+            rows += battery.lines(now["battery"], f"in {battery.RECENT_DAYS} days")
     if link := now.get("link"):
         state = "connected" if link["connected"] else "NOT connected"
         rows.append(("Link", f"{state} to {link['broker']}: {link['detail']}"))

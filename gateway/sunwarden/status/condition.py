@@ -12,6 +12,7 @@ from sunwarden.journal import Reader, room
 from sunwarden.journal.marks import Marks
 from sunwarden.journal.schema import SEQ_BITS
 from sunwarden.records import Record, format_time
+from sunwarden.status import battery
 
 # Until the journal is large enough to measure.
 TYPICAL_RECORD_BYTES = 220
@@ -44,6 +45,7 @@ def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> 
     marks = msgspec.json.decode(state.get("marks", b"{}"), type=Marks)
     # As stored: an analyser drops some at once if the configuration has been edited meanwhile.
     ledger = msgspec.json.decode(state.get("analysis", b"{}"), type=Memory).ledger
+    analyser = analyser or Analyser(config, saved=state)
     number, stream, _ = reader.streams()[-1]
     last_seq = max(0, reader.last_id() - (number << SEQ_BITS))
     backlog, (used, size) = reader.backlog(), reader.sizes()
@@ -67,7 +69,7 @@ def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> 
         "days_of_room": round(days, 1 if days > 1 else 4),
         "sensors": msgspec.json.decode(state.get("sensors", b"{}")),
         "faults": _faults(ledger),
-        "scope": standing(analyser or Analyser(config, saved=state)).scope,
+        "scope": standing(analyser).scope,
     }
     if config.mqtt:
         link = msgspec.json.decode(
@@ -80,7 +82,21 @@ def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> 
         status["link"] = {"broker": config.mqtt.address, **link}
     for sample in reader.newest("sample"):
         status["sample"] = sample.record
+        if config.battery or "battery_soc_pct" in status["sample"]:
+            status["battery"] = _battery(reader, analyser, status["sample"])
     return status
+
+
+def _battery(reader: Reader, analyser: Analyser, sample: Record) -> Record:
+    """As of the last sample. The analysis adds what records do not hold, such as `tonight`."""
+    days = [stored.record for stored in reader.newest("day", 2 * battery.RECENT_DAYS)]
+    days += filter(None, [analyser.day_so_far()])
+    outlook: Record = msgspec.to_builtins(analyser.outlook())
+    if "battery_soc_pct" in sample:
+        outlook.pop("soc_error_pct", None)
+    if (dark_h := battery.dark_hours(battery.recent(days))) is not None:
+        outlook["blackout_h"] = dark_h
+    return outlook | battery.from_records(sample, [])
 
 
 def _faults(ledger: Ledger) -> list[Record]:

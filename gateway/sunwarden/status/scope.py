@@ -19,6 +19,8 @@ SUBJECTS = {
     "battery_overvoltage": "overcharging",
     "battery_never_full": "undercharging",
     "battery_capacity_loss": "battery wear",
+    "battery_failed": "a failed battery",
+    "blackout": "blackouts",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 
 from sunwarden import __version__, words
-from sunwarden.status import scope
+from sunwarden.status import battery, scope
 from sunwarden.web import charts, verdict
 
 
@@ -23,7 +23,7 @@ def _environment() -> Environment:
         grouped=scope.groups,
         number=_number,
     )
-    environment.globals.update(version=__version__, canvas=charts)
+    environment.globals.update(version=__version__, canvas=charts, told=battery)
     return environment
 
 

@@ -11,16 +11,18 @@ from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.records import Record, parse_time
-from sunwarden.status import SEVERITY_RANK, Standing, standing
+from sunwarden.status import SEVERITY_RANK, Standing, battery, standing
 from sunwarden.status.history import History
 from sunwarden.status.scope import is_whole
-from sunwarden.web import figures, trends, verdict
+from sunwarden.web import charge, figures, trends, verdict
 from sunwarden.web.breakdown import breakdown, comparable
 from sunwarden.web.pages import render
 
 __all__ = ["breakdown", "page", "yields"]
 
 MOST_EVENTS = 200
+# The state of charge is kept this often, for its chart.
+LEVEL_EVERY_S = 600
 
 
 @dataclass
@@ -34,6 +36,7 @@ class _Period:
     # The samples of the last two days with any output, and the dates that have any sample.
     recent: dict[date, list[Record]] = field(default_factory=dict)
     dates: set[date] = field(default_factory=set)
+    levels: list[charge.Level] = field(default_factory=list)
     last: Record = field(default_factory=dict)
 
 
@@ -94,6 +97,9 @@ def page(
         daily=trends.daily_energy(days, first, last),
         health=trends.health(days, first, last),
         latest_health=trends.latest_health(days),
+        bank=battery.from_records(period.last, days),
+        rated_ah=config.battery.capacity_ah if config.battery else None,
+        charge=charge.chart(period.levels, first, last, zone),
         shown=shown,
         power=one_day.power(),
         battery=one_day.battery(limits.low_v if limits else None),
@@ -129,6 +135,8 @@ def _gather(
             passed = True
         elif record["kind"] == "sample" and span[0] <= time < span[1]:
             period.last, period.end, passed = record, None, False
+            if not (period.levels and 0 <= time - period.levels[-1].time < LEVEL_EVERY_S):
+                period.levels.append(charge.Level.of(record))
             if not 0 <= time - kept_at < 30:
                 day, kept_at = datetime.fromtimestamp(time, zone).date(), time
                 period.dates.add(day)

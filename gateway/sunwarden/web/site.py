@@ -15,7 +15,8 @@ from sunwarden.config import Config
 from sunwarden.csvexport import csv_chunks
 from sunwarden.journal import Reader
 from sunwarden.records import KINDS, parse_time
-from sunwarden.web import figures, trends, verdict
+from sunwarden.status.battery import RECENT_DAYS
+from sunwarden.web import charge, figures, household, listings, trends, verdict
 from sunwarden.web.pages import render
 from sunwarden.web.serve import new_application
 from sunwarden.words import duration
@@ -23,6 +24,8 @@ from sunwarden.words import duration
 DAYS, HEALTH_DAYS = 30, 365
 # A clock that was reset can make a date come twice.
 SPARE_DAYS = 10
+# How many of the week's samples are read for its chart, and of the newest events for past faults.
+WEEK_SAMPLES, EVENTS = 400, 100
 
 
 def application(config: Config, clock: Callable[[], float] = time.time) -> Flask:
@@ -73,22 +76,36 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
     ]
     today = figures.DayFigures(samples, day, config.site.timezone)
     switching = next(filter(figures.shows_pwm, reversed(samples)), None)
+    age_s = now - sampled_at
+    stale = bool(sample) and (
+        abs(age_s) > 3 * config.sampling.interval_s + 120 or not condition["running"]
+    )
+    answers = levels = None
+    if "battery" in condition:
+        stale_s, set_up = age_s if stale else None, config.battery is not None
+        answers = household.answers(
+            condition["battery"], sample, condition["faults"], stale_s, set_up
+        )
+        week = reader.recent_samples(sampled_at - RECENT_DAYS * 86_400, WEEK_SAMPLES)
+        levels = [*(charge.Level.of(stored.record) for stored in week), charge.Level.of(sample)]
     return render(
         "site.html",
         now=now,
         zone=config.site.timezone,
         status=condition,
         sample=sample,
-        verdict=_verdict(
-            condition,
-            now - sampled_at,
-            config,
-            set().union(*samples),
-        ),
+        stale=stale,
+        answers=answers,
+        verdict=_verdict(condition, age_s if stale else None, set().union(*samples)),
         day_name="Today" if day == datetime.fromtimestamp(now, zone).date() else f"{day:%d %B %Y}",
         so_far=so_far or {},
         power=today.power(),
         battery=today.battery(low_v),
+        charge=charge.chart(levels or [], day - timedelta(RECENT_DAYS - 1), day, zone.key),
+        rated_ah=config.battery.capacity_ah if config.battery else None,
+        temperatures=listings.temperatures(sample, samples),
+        own_channels=listings.own_channels(sample),
+        past_faults=listings.past_faults([s.record for s in reader.newest("event", EVENTS)]),
         month=trends.daily_energy(days, day - timedelta(DAYS - 1), day),
         health=trends.health(days, day - timedelta(HEALTH_DAYS - 1), day),
         latest_health=trends.latest_health(days),
@@ -98,9 +115,8 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
     )
 
 
-def _verdict(
-    condition: dict[str, Any], age_s: float, config: Config, fields: set[str]
-) -> verdict.Verdict:
+def _verdict(condition: dict[str, Any], stale_s: float | None, fields: set[str]) -> verdict.Verdict:
+    """`stale_s` is the last sample's age, if that is no longer current."""
     if "sample" not in condition:
         return verdict.Verdict(
             "warning", "Nothing has been measured yet", "Wait a minute, then reload."
@@ -110,9 +126,9 @@ def _verdict(
         measured="array_power_w" in fields,
         scope=condition["scope"],
     )
-    if age_s > 3 * config.sampling.interval_s + 120 or not condition["running"]:
+    if stale_s is not None:
         then = found.headline.lower()
-        detail = f"The last sample is {duration(age_s)} old. Its verdict: {then}."
+        detail = f"The last sample is {duration(stale_s)} old. Its verdict: {then}."
         return verdict.Verdict("warning", "The gateway has stopped measuring", detail)
     if found.is_quiet and any(condition["sensors"].values()):
         return verdict.Verdict(

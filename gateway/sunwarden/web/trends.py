@@ -49,7 +49,7 @@ def daily_energy(days: Sequence[Record], first: date, last: date) -> Chart | Non
             canvas.line([[(n - half, y), (n + half, y)] for n, y in expected]),
         ),
     ]
-    return canvas.chart("Energy each day", "Wh", traces, _ticks(first, count))
+    return canvas.chart("Energy each day", "Wh", traces, date_ticks(first, count))
 
 
 def health(days: Sequence[Record], first: date, last: date) -> Chart | None:
@@ -78,7 +78,7 @@ def health(days: Sequence[Record], first: date, last: date) -> Chart | None:
         Trace("Healthy level", "clear", canvas.line([[(-0.5, 100), (count - 0.5, 100)]])),
         Trace("Health", "health", canvas.line([level(run, 0) for run in runs])),
     ]
-    return canvas.chart("The array's health each day", "%", traces, _ticks(first, count))
+    return canvas.chart("The array's health each day", "%", traces, date_ticks(first, count))
 
 
 def latest_health(days: Sequence[Record]) -> Record:
@@ -106,7 +106,7 @@ def _sound_over_actual(day: Record) -> float:
     return 100 / max(health_pct, LEAST_HEALTH_PCT)
 
 
-def _ticks(first: date, count: int) -> list[tuple[float, str]]:
+def date_ticks(first: date, count: int) -> list[tuple[float, str]]:
     if count <= MONTHS_FROM_DAYS:
         stride = count // (MOST_TICKS - 1) + 1
         return [(n, f"{first + timedelta(n):%d %b}") for n in range(stride // 2, count, stride)]

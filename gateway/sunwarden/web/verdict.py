@@ -19,6 +19,8 @@ HEADLINES = {
     "battery_overvoltage": "The battery is being overcharged",
     "battery_never_full": "The battery never gets full",
     "battery_capacity_loss": "The battery is wearing out",
+    "battery_failed": "The battery is disconnected or has failed",
+    "blackout": "The home has been without power",
     "sensor_fault": "A sensor has failed",
     "plugin_fault": "A plugin has failed",
     "journal_full": "The gateway's storage is full",
@@ -56,6 +58,9 @@ def is_showing(fault: Record) -> bool:
 
 def title(fault: Record) -> str:
     words = headline(fault["code"])
+    # It stays active for days after the power is back, and its words hold either way.
+    if fault["code"] == "blackout":
+        return words
     return words if is_showing(fault) else f"Comes and goes: {words[:1].lower()}{words[1:]}"
 
 
@@ -73,7 +78,8 @@ def of_faults(
     if worst := next(filter(is_showing, serious), None):
         return Verdict(worst["severity"], title(worst), worst["message"] + more)
     if serious:
-        return Verdict("warning", "A fault comes and goes", serious[0]["message"] + more)
+        words = title(serious[0]) if serious[0]["code"] == "blackout" else "A fault comes and goes"
+        return Verdict("warning", words, serious[0]["message"] + more)
     if not measured:
         return Verdict(
             "warning", "The array is not being measured", "No sensor or column gives its power."

@@ -1,0 +1,51 @@
+"""The chart of the state of charge."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from sunwarden.records import Record, parse_time
+from sunwarden.status.battery import bounds, charge_of, is_telling
+from sunwarden.web.charts import Canvas, Chart, Trace, runs_of
+from sunwarden.web.trends import date_ticks
+
+# However long the period, a line has about this many points.
+MOST_POINTS = 200
+
+
+class Level(NamedTuple):
+    time: float
+    soc_pct: float | None
+    error_pct: float | None
+
+    @classmethod
+    def of(cls, sample: Record) -> "Level":
+        return cls(parse_time(sample["time"]), *charge_of(sample))
+
+
+def chart(levels: Sequence[Level], first: date, last: date, timezone: str) -> Chart | None:
+    """An estimate that says nothing leaves a gap."""
+    start, end = (
+        datetime.combine(day, time(), ZoneInfo(timezone)).timestamp()
+        for day in (first, last + timedelta(1))
+    )
+    levels = [level for level in levels if start <= level.time < end]
+    spans = [
+        (soc_pct, *bounds(soc_pct, error_pct))
+        if soc_pct is not None and is_telling(soc_pct, error_pct)
+        else (None, None, None)
+        for _, soc_pct, error_pct in levels
+    ]
+    times, bucket_s = [level.time for level in levels], (end - start) / MOST_POINTS
+    middle, lower, upper = (runs_of(times, [s[n] for s in spans], bucket_s) for n in range(3))
+    if not middle:
+        return None
+    canvas, count = Canvas((start, end), 0, 100), (last - first).days + 1
+    band = canvas.line([[*top, *bottom[::-1]] for top, bottom in zip(upper, lower, strict=True)])
+    traces = [
+        Trace("Likely range", "band", band if upper != lower else ""),
+        Trace("State of charge", "battery", canvas.line(middle)),
+    ]
+    ticks = [(start + (n + 0.5) * (end - start) / count, s) for n, s in date_ticks(first, count)]
+    return canvas.chart("The battery's state of charge", "%", traces, ticks)
