@@ -15,10 +15,19 @@ from sunwarden.cli._options import (
     write_file,
 )
 from sunwarden.errors import needs_extra
-from sunwarden.fleet.ranking import SILENT_ADVICE, URGENCIES, rank
+from sunwarden.fleet.batteries import RECENT_DAYS
+from sunwarden.fleet.ranking import DARK_ADVICE, SILENT_ADVICE, URGENCIES, rank
 from sunwarden.fleet.store import open_store
 from sunwarden.records import Record
 from sunwarden.words import ago
+
+# Columns that are shown if any site has them.
+BATTERY_COLUMNS = {
+    "battery_soc_pct": "Charge %",
+    "battery_hours_left": "Hours left",
+    "days_since_full": "Days since full",
+    "blackout_h": f"Dark h/{RECENT_DAYS} days",
+}
 
 
 @click.command()
@@ -87,6 +96,21 @@ def _advice(sites: list[Record]) -> Iterator[tuple[str, str]]:
             yield (f"{code} at {', '.join(dict.fromkeys(names))}" if len(texts) > 1 else code), text
 
 
+def _faults(site: Record) -> str | None:
+    labels = ["probably dark"] * ("probably_dark" in site) + [*map(_label, site["faults"])]
+    return ", ".join(dict.fromkeys(labels)) or None
+
+
+def _figure(site: Record, name: str) -> str | None:
+    """What was true only when a silent site was last heard is in brackets."""
+    if name not in site:
+        return None
+    text = f"{site[name]:.1f}" if name == "blackout_h" else f"{site[name]:.0f}"
+    if name == "battery_soc_pct" and "battery_soc_error_pct" in site:
+        text += f" ± {site['battery_soc_error_pct']:.0f}"
+    return f"({text})" if site["silent"] and name != "blackout_h" else text
+
+
 def _print(sites: list[Record]) -> None:
     counts, now = Counter(site["urgency"] for site in sites), time.time()
     click.echo(
@@ -94,19 +118,24 @@ def _print(sites: list[Record]) -> None:
         + ", ".join(f"{counts[u]} {u}" for u in URGENCIES if counts[u])
         + "\n"
     )
+    shown = {n: title for n, title in BATTERY_COLUMNS.items() if any(n in s for s in sites)}
     rows = [
         (
             site["site"],
             site["urgency"],
-            ", ".join(dict.fromkeys(map(_label, site["faults"]))) or None,
+            _faults(site),
             site.get("lost_wh_per_day"),
             site.get("battery_risk"),
+            *(_figure(site, name) for name in shown),
             ago(site.get("last_heard"), now),
         )
         for site in sites
     ]
-    print_table([("Site", "Urgency", "Fault", "Lost Wh/day", "Battery risk", "Last heard"), *rows])
-    for code, text in [*_advice(sites), *[("silent", SILENT_ADVICE)] * bool(counts["silent"])]:
+    titles = "Site", "Urgency", "Fault", "Lost Wh/day", "Battery risk", *shown.values()
+    print_table([(*titles, "Last heard"), *rows])
+    dark = [("probably dark", DARK_ADVICE)] * any("probably_dark" in site for site in sites)
+    silent = [("silent", SILENT_ADVICE)] * bool(counts["silent"])
+    for code, text in [*dark, *_advice(sites), *silent]:
         click.echo()
         print_wrapped(f"{code}: {text}")
     if rejected := sum(site.get("rejected", 0) for site in sites):

@@ -4,11 +4,14 @@ from collections import defaultdict
 from typing import Any
 
 from sunwarden.analysis.advice import ADVICE
+from sunwarden.fleet import batteries
 from sunwarden.fleet.store import Store, as_record
 from sunwarden.records import Record, format_time
 
 URGENCIES = ("critical", "warning", "silent", "minor", "ok")
 BATTERY_RISKS = {
+    "blackout": "high",
+    "battery_failed": "high",
     "battery_deep_discharge": "high",
     "battery_overvoltage": "high",
     "no_output": "medium",
@@ -20,6 +23,10 @@ SILENT_ADVICE = (
     "Ask the household whether the lights work. If they do, it is the link or the gateway, and "
     "its records will arrive when it returns. If not, bring a charger and a multimeter."
 )
+DARK_ADVICE = (
+    "Its battery was nearly flat when it fell silent, so the home is probably without power. Ask "
+    "the household to switch everything off, and bring a charger and a multimeter."
+)
 
 
 def rank(store: Store, now: float, silent_after_s: float) -> list[Record]:
@@ -30,7 +37,7 @@ def rank(store: Store, now: float, silent_after_s: float) -> list[Record]:
         latest[site][subject] = time, as_record(record)
     rejects = dict(db.execute("SELECT site, count FROM reject_counts"))
     behind = {site for (site,) in db.execute("SELECT site FROM streams WHERE whole < highest")}
-    summaries = []
+    days, summaries = batteries.recent_days(db, now), []
     for site, online, heard in db.execute("SELECT site, online, heard FROM sites"):
         sample_time, sample = latest[site].pop("", (heard, {}))
         if sample.get("clock") != "unsynced":
@@ -38,20 +45,26 @@ def rank(store: Store, now: float, silent_after_s: float) -> list[Record]:
         faults = _active(sample_time, sample, list(latest[site].values()))
         silent = now - heard > silent_after_s
         worst = faults[0] if faults else {}
-        urgency = min(_urgency(worst), "silent" if silent else "ok", key=URGENCIES.index)
-        risks = (BATTERY_RISKS.get(fault["code"], "low") for fault in faults)
+        battery = batteries.figures(sample, sample_time, days.get(site, ()))
+        dark = silent and batteries.was_flat(battery, faults)
+        at_least = "critical" if dark else "silent" if silent else "ok"
+        urgency = min(_urgency(worst), at_least, key=URGENCIES.index)
+        advice = SILENT_ADVICE if urgency == "silent" else worst.get("advice")
+        risks = [BATTERY_RISKS.get(fault["code"], "low") for fault in faults] + ["high"] * dark
         summary = {
             "site": site,
             "urgency": urgency,
             "fault": worst.get("code"),
-            "advice": SILENT_ADVICE if urgency == "silent" else worst.get("advice"),
+            "advice": DARK_ADVICE if dark else advice,
             "lost_wh_per_day": max(
                 (f["lost_wh_per_day"] for f in faults if "lost_wh_per_day" in f), default=None
             ),
             "battery_risk": min(risks, key=_RISK_ORDER.index, default="low")
-            if faults or ("battery_voltage_v" in sample and not silent)
+            if risks or ("battery_voltage_v" in sample and not silent)
             else None,
             "battery_voltage_v": sample.get("battery_voltage_v"),
+            **battery,
+            "probably_dark": dark or None,
             "last_heard": format_time(round(heard)) if heard > 0 else None,
             "silent": silent,
             "online": None if online is None else bool(online),
@@ -112,6 +125,7 @@ def _urgency(fault: Record) -> str:
 def _order(site: Record) -> tuple[Any, ...]:
     return (
         URGENCIES.index(site["urgency"]),
+        "probably_dark" not in site,
         _RISK_ORDER.index(site.get("battery_risk", "low")),
         -site.get("lost_wh_per_day", 0),
         site.get("last_heard", "") if site["silent"] else "~",

@@ -35,6 +35,8 @@ MIGRATIONS: list[tuple[str, ...]] = [
     ),
     # The views gain the clear-day power and the array's health.
     (),
+    # The views gain the battery's charge, capacity and blackouts, and the controller's channels.
+    (),
 ]
 # Each view's numeric and text columns. A change here needs a new version, even an empty one.
 VIEWS = {

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from flask import Flask
 
+from sunwarden.fleet.batteries import RECENT_DAYS
 from sunwarden.fleet.ranking import URGENCIES
 from sunwarden.records import Record
 from sunwarden.web.pages import render
@@ -15,7 +16,11 @@ from sunwarden.web.serve import new_application
 def page(sites: list[Record]) -> str:
     counts = Counter(site["urgency"] for site in sites)
     return render(
-        "fleet.html", sites=sites, now=time.time(), counts={u: counts[u] for u in URGENCIES}
+        "fleet.html",
+        sites=sites,
+        now=time.time(),
+        counts={u: counts[u] for u in URGENCIES},
+        recent_days=RECENT_DAYS,
     )
 
 
