@@ -165,6 +165,7 @@ def test_the_battery_in_the_ranking(tmp_path):
         6,
         11,
     ]
+    assert (sites["low"]["urgency"], sites["low"]["battery_risk"]) == ("ok", "medium")
     assert monitored["battery_soc_pct"] == 83 and "battery_soc_error_pct" not in monitored
     table, page = cli("fleet", "--database", database).stdout, fleet.page(list(sites.values()))
     assert "probably dark" in table and "(12 ± 5)" in table and " 31 ± 4 " in table

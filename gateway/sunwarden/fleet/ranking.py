@@ -46,11 +46,13 @@ def rank(store: Store, now: float, silent_after_s: float) -> list[Record]:
         silent = now - heard > silent_after_s
         worst = faults[0] if faults else {}
         battery = batteries.figures(sample, sample_time, days.get(site, ()))
-        dark = silent and batteries.was_flat(battery, faults)
+        flat = batteries.was_flat(battery, faults)
+        dark = silent and flat
         at_least = "critical" if dark else "silent" if silent else "ok"
         urgency = min(_urgency(worst), at_least, key=URGENCIES.index)
         advice = SILENT_ADVICE if urgency == "silent" else worst.get("advice")
-        risks = [BATTERY_RISKS.get(fault["code"], "low") for fault in faults] + ["high"] * dark
+        risks = [BATTERY_RISKS.get(fault["code"], "low") for fault in faults]
+        risks += ["high" if dark else "medium"] * flat
         summary = {
             "site": site,
             "urgency": urgency,
