@@ -53,7 +53,7 @@ def answers(
     if stale_s is not None:
         then = f" It was {full} full then." if full else ""
         detail = f"The last reading is {duration(stale_s)} old.{then}"
-        return Answers(Verdict("silent", "The battery's charge is not known now", detail))
+        return Answers(Verdict("silent", "Charge not known now", detail))
     showing = {fault["code"] for fault in faults if is_showing(fault)}
     if "battery_failed" in showing:
         detail = "It is disconnected or has failed, or else the wire that measures it has."
@@ -62,7 +62,7 @@ def answers(
     why = _why_unknown(battery, sample, set_up) if not (full and lasts) else ""
     tonight = _tonight(battery, faults, showing)
     if tonight is None and not full and not lasts:
-        return Answers(Verdict("silent", "The battery's charge is not known", why))
+        return Answers(Verdict("silent", "Charge not known", why))
     if tonight is None:
         tonight = Verdict("silent", "Tonight is not known yet", why or "It is too early to say.")
         why = ""
@@ -92,7 +92,7 @@ def _why_unknown(battery: Record, sample: Record, set_up: bool) -> str:
         return "The gateway has yet to learn how fast this home uses its battery."
     if "battery_voltage_v" not in sample:
         return "No sensor gives the battery's voltage."
-    return "Its voltage says too little just now. The charge will be known once it has been full."
+    return "The battery's voltage says too little just now. Wait until it has been full."
 
 
 def _source(battery: Record, known: bool) -> str:
