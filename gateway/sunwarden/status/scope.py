@@ -66,6 +66,10 @@ def reservations(scope: Sequence[Record]) -> str:
     )
 
 
+def subject(code: str) -> str:
+    return SUBJECTS.get(code) or code.replace("_", " ")
+
+
 def _listed(aspects: Sequence[Record]) -> str:
-    *rest, last = (SUBJECTS.get(a["code"]) or str(a["code"]).replace("_", " ") for a in aspects)
+    *rest, last = (subject(aspect["code"]) for aspect in aspects)
     return f"{', '.join(rest)} and {last}" if rest else last

@@ -99,5 +99,5 @@ def _source(battery: Record, known: bool) -> str:
     if not known:
         return ""
     if battery.get("by_monitor"):
-        return "The charge is the battery monitor's own figure."
-    return "These are estimates, for this home's usual use."
+        return "By the battery monitor, at your usual use."
+    return "Estimated, at your usual use."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sunwarden.records import RESERVED, Record
 from sunwarden.sdk import CHANNELS
+from sunwarden.status.scope import subject
 
 MOST_PAST_FAULTS = 8
 _THERMOMETERS = {
@@ -44,7 +45,8 @@ def own_channels(sample: Record) -> list[tuple[str, str]]:
 def past_faults(events: Sequence[Record]) -> list[Record]:
     """Newest first. A fault that was only renamed is not over."""
     over = [
-        event | {"message": event["message"].partition("It was: ")[2] or event["message"]}
+        # Headlines are in the present tense, and would alarm.
+        event | {"title": subject(event["code"]).capitalize()}
         for event in reversed(events)
         if event["state"] == "cleared" and not event["message"].startswith("Now named as")
     ]

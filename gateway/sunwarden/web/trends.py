@@ -107,10 +107,11 @@ def _sound_over_actual(day: Record) -> float:
 
 
 def date_ticks(first: date, count: int) -> list[tuple[float, str]]:
+    # A label at the very end would be cut off.
+    end = round(0.95 * count)
     if count <= MONTHS_FROM_DAYS:
         stride = count // (MOST_TICKS - 1) + 1
-        return [(n, f"{first + timedelta(n):%d %b}") for n in range(stride // 2, count, stride)]
-    # A label at the very end would be cut off.
-    starts = [n for n in range(int(0.95 * count)) if (first + timedelta(n)).day == 1]
+        return [(n, f"{first + timedelta(n):%d %b}") for n in range(stride // 2, end, stride)]
+    starts = [n for n in range(end) if (first + timedelta(n)).day == 1]
     stride = len(starts) // MOST_TICKS + 1
     return [(n, f"{first + timedelta(n):%b %Y}") for n in starts[stride // 2 :: stride]]
