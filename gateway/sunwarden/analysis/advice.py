@@ -58,8 +58,8 @@ ADVICE: dict[str, tuple[Severity, str]] = {
     ),
     "battery_capacity_loss": (
         "warning",
-        "Check for loads that bypass the current sensor, and the electrolyte if it can be "
-        "topped up. Plan a new battery.",
+        "Check its terminals, each block's voltage, and the electrolyte if it can be topped up. "
+        "If they are sound, plan a new battery.",
     ),
     "battery_failed": (
         "critical",
@@ -85,6 +85,18 @@ ADVICE: dict[str, tuple[Severity, str]] = {
         "warning",
         "The SD card may be failing: bring a new one. The damaged file is beside the journal.",
     ),
+}
+# By the cause of `battery_never_full`.
+UNFILLED_ADVICE = {
+    "charger_limit": "More modules would not help. Raise the charger's current limit if it is "
+    "only a setting; if not, bring a larger charger. Until then, ask for less use.",
+    "array_fault": "Mend the array's fault first. Until then, ask the household to use less.",
+    "more_use": "Ask the household what has been added, and to use less until the battery is "
+    "full. If the new use is to stay, add a module.",
+    "weather": "Ask the household to use less until the sun returns, and to clear the modules of "
+    "snow or dirt. If every dull season is like this, add a module.",
+    "unknown": "Ask the household to use less until the battery is full. On the next visit, "
+    "check the array and the controller's charging voltages.",
 }
 SNOW_ADVICE = "Ask the household to brush the snow off, if that is safe, or wait for a thaw."
 

@@ -5,14 +5,16 @@ from statistics import median
 from typing import Any
 
 import msgspec
+from msgspec.structs import astuple
 
 from sunwarden.analysis import upgrade
 from sunwarden.analysis.array.envelope import Envelope
 from sunwarden.analysis.array.memory import Gathering, Learned, Today
 from sunwarden.analysis.array.shade import ShadeMap
 from sunwarden.analysis.array.watch import ArrayWatch
+from sunwarden.analysis.battery.memory import BatteryMemory, Pulse
 from sunwarden.analysis.battery.outlook import Outlook
-from sunwarden.analysis.battery.watch import BatteryMemory
+from sunwarden.analysis.battery.watch import BatteryWatch
 from sunwarden.analysis.days import Days
 from sunwarden.analysis.decide.checks import Checks
 from sunwarden.analysis.decide.faults import Faults
@@ -21,11 +23,12 @@ from sunwarden.analysis.decide.rounds import Rounds
 from sunwarden.analysis.measure.calibration import Calibration
 from sunwarden.analysis.measure.metering import Meter
 from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.measure.regulation import Regulation, SetPoints
 from sunwarden.analysis.measure.steps import measure
 from sunwarden.analysis.measure.sundial import Dial, Sundial
 from sunwarden.analysis.memory import join, split
 from sunwarden.analysis.reading import Reading, When
-from sunwarden.analysis.sample import fill_sample
+from sunwarden.analysis.sample import fill_battery, fill_sample
 from sunwarden.analysis.scope import Aspect, scope
 from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.system import System
@@ -59,6 +62,9 @@ class Analyser:
         self._days = Days(self.system, memory.calendar)
         self._sundial = Sundial(self.system, memory.dial)
         self._notices: list[tuple[str, Finding | None, float | None]] = []
+        label = repr(config.battery and astuple(config.battery)[:3])
+        if memory.battery.label not in ("", label):
+            self._forget_battery()
         self._assemble(
             decode(saved.get("glimpses", b"{}"), type=Gathering),
             decode(saved.get("slots", b"{}"), type=Today),
@@ -78,7 +84,7 @@ class Analyser:
         placing = repr((site.latitude, site.longitude, site.altitude_m, array.tilt, array.azimuth))
         if memory.placing not in ("", placing):
             self._forget_sun()
-        memory.wiring, memory.placing = wiring, placing
+        memory.wiring, memory.placing, memory.battery.label = wiring, placing, label
 
     def save(self) -> dict[str, bytes]:
         """The state to give back as `saved`, in parts, because most change far less often."""
@@ -94,11 +100,12 @@ class Analyser:
         """Forget the site's healthy levels and calibration, and the faults that rest on them."""
         memory = self.memory
         memory.calibration, memory.sensors = Calibration.new(), SensorMemory()
-        memory.battery, memory.calendar.usual_wh = BatteryMemory(), None
+        memory.calendar.usual_wh = None
+        self._forget_battery()
         memory.ledger.past.clear()
         for key, fault in list(self.faults.active.items()):
-            learned = fault.code in (*STEADY_CODES, "shading", "battery_capacity_loss")
-            if learned or "symptom" in fault.evidence:
+            learned = fault.code in (*STEADY_CODES, "shading")
+            if learned or (fault.code == "sensor_fault" and "symptom" in fault.evidence):
                 self.faults.clear(key, "Learning was reset")
         self._assemble(Gathering(), Today(), Learned())
 
@@ -115,22 +122,32 @@ class Analyser:
         self._follow_clock(reading, when, last_time)
         raw, doubted = reading.channels, memory.sensors.doubted
         channels = {k: v for k, v in raw.items() if k not in doubted} if doubted else raw
+        battery = self._battery
+        if battery is not None and battery.has_failed(raw, when.age_s):
+            channels = {k: v for k, v in channels.items() if k != "battery_voltage_v"}
         sky = self._sundial.sky_at(time)
-        now = self.moment = measure(system, self._meter, when, channels, sky, self.array.strength)
+        now = self.moment = measure(
+            system, self._meter, self._regulation, when, span_s, channels, sky, self.array.strength
+        )
         clear_day_w = self.array.clear_day.power_w(sky, time)
 
-        ended = self._days.turn(when, reading.step_s, ARRAY_CODES.isdisjoint(faults.codes))
+        healthy = ARRAY_CODES.isdisjoint(faults.codes)
+        last_age_s = memory.pulse.read_age_s
+        dark_s = battery.add(reading, now, span_s, not healthy) if battery else None
+        ended = self._days.turn(when, reading.step_s, healthy, dark_s)
         if ended:
-            ended[0] |= self._health()
+            ended[0] |= self._health() | self._battery_fields(last_age_s)
         self._days.add(now, span_s)
         self._watch(reading, now, span_s)
 
         # A channel that is merely in doubt is still reported; one that is proved wrong is not.
-        if doubted:
+        if channels is not raw:
             channels = {k: v for k, v in raw.items() if not faults.shows(f"sensor_fault/{k}")}
         stamp, clock = format_time(time), "synced" if reading.trusted else "unsynced"
         sample: Record = {"kind": "sample", "time": stamp, "clock": clock}
         fill_sample(sample, system, now, channels, memory.calendar.energy_wh, clear_day_w)
+        if battery is not None and (figures := battery.figures(now)):
+            fill_battery(sample, figures)
         self._checks.watch(sample, when, span_s)
         sample["faults"] = faults.codes
         if not ended and not faults.events:
@@ -154,11 +171,17 @@ class Analyser:
     def day_so_far(self) -> Record | None:
         """The body of the `day` record of the day in progress, were it to end now."""
         today = self.memory.calendar.today
-        return None if today is None else self._days.record(today) | self._health()
+        if today is None:
+            return None
+        battery = self._battery_fields(self.memory.pulse.read_age_s)
+        return self._days.record(today) | self._health() | battery
 
     def outlook(self) -> Outlook:
         """The battery as of the last reading."""
-        return Outlook()
+        pace = self.memory.pace
+        if self._battery is None or pace.time is None:
+            return Outlook()
+        return self._battery.outlook(When(pace.time, pace.age_s, True), self._sundial.sun_at)
 
     def scope(self) -> list[Aspect]:
         """What is being judged, what cannot be, and what is still being learned."""
@@ -167,7 +190,24 @@ class Analyser:
     def _assemble(self, gathering: Gathering, today: Today, learned: Learned) -> None:
         self._meter = Meter(self.system, self.memory.calibration)
         self.array = ArrayWatch(self.system, self._sundial, gathering, today, learned)
-        self._rounds = Rounds(self.system, self.memory, self.array, self.faults)
+        memory = self.memory
+        self._regulation, self._battery = Regulation(self.system, memory.set_points), None
+        if self.system.battery is not None:
+            self._battery = BatteryWatch(
+                self.system, memory.battery, memory.pulse, memory.set_points
+            )
+        self._rounds = Rounds(self.system, memory, self.array, self._battery, self.faults)
+
+    def _forget_battery(self) -> None:
+        memory = self.memory
+        memory.battery, memory.pulse, memory.set_points = BatteryMemory(), Pulse(), SetPoints()
+        self.faults.clear("battery_capacity_loss", "Learning was reset")
+
+    def _battery_fields(self, read_age_s: float | None) -> Record:
+        """As of the battery's last reading, if there was one within a day."""
+        if self._battery is None or read_age_s is None:
+            return {}
+        return self._battery.day_fields(read_age_s)
 
     def _forget_sun(self) -> None:
         """The array has been moved, or its place corrected."""

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from sunwarden.analysis.measure.moment import Moment
-from sunwarden.analysis.reading import When
+from sunwarden.analysis.reading import HOUR_S, When
 from sunwarden.analysis.sample import is_tracking
 from sunwarden.analysis.system import System
 from sunwarden.pv.mppt_gain import improvement_pct
@@ -52,6 +52,7 @@ class Day(Struct):
     covered_s: float = 0.0
     battery_min_v: float | None = None
     battery_max_v: float | None = None
+    dark_s: float | None = None
 
 
 class Calendar(Struct):
@@ -86,8 +87,17 @@ class Days:
         self._zone = ZoneInfo(system.config.site.timezone)
         self._span = (0.0, 0.0)
 
-    def turn(self, now: When, step_s: float, healthy: bool) -> list[Record]:
-        """The records of the days that ended before this moment."""
+    def turn(self, now: When, step_s: float, healthy: bool, dark_s: float | None) -> list[Record]:
+        """The records of the days that ended before this moment. For the last `dark_s` seconds
+        the home was without power, if that can be told."""
+        ended = self._turn(now, step_s, healthy, now.time - (dark_s or 0.0))
+        today = self.calendar.today
+        if dark_s is not None and today is not None:
+            since_midnight_s = max(0.0, now.time - self._span[0])
+            today.dark_s = (today.dark_s or 0.0) + min(dark_s, since_midnight_s)
+        return ended
+
+    def _turn(self, now: When, step_s: float, healthy: bool, dark_from: float) -> list[Record]:
         calendar, today = self.calendar, self.calendar.today
         first_fix = now.trusted and not calendar.ever_trusted
         calendar.ever_trusted |= now.trusted
@@ -109,7 +119,9 @@ class Days:
             or (ahead < 0 and not now.trusted and today.trusted and ahead > -3)
         ):
             return []
-        ended = [self.record(today), *self._missed(today.date, ahead)]
+        if ahead > 0 and (dark_s := self._overlap_s(today.date, dark_from)):
+            today.dark_s = (today.dark_s or 0.0) + dark_s
+        ended = [self.record(today), *self._missed(today.date, ahead, dark_from)]
         energy = ended[0].get("array_energy_wh")
         if healthy and energy and ended[0]["coverage_pct"] > 80:
             calendar.usual_wh = (
@@ -191,6 +203,7 @@ class Days:
             "insolation_wh_m2": (light, 1),
             "battery_min_v": (day.battery_min_v, 3),
             "battery_max_v": (day.battery_max_v, 3),
+            "blackout_h": (day.dark_s and min(day.dark_s, end - start) / HOUR_S, 1),
         }
         reference_h, array_h, final_h = (
             _ratio(light, 1000),
@@ -220,9 +233,16 @@ class Days:
         }
         return {"date": day.date.isoformat(), **known}
 
-    def _missed(self, after: date, ahead: int) -> Iterator[Record]:
+    def _missed(self, after: date, ahead: int, dark_from: float) -> Iterator[Record]:
         for offset in range(1, ahead if ahead <= MOST_MISSED_DAYS else 0):
-            yield {"date": (after + timedelta(offset)).isoformat(), "coverage_pct": 0.0}
+            day = after + timedelta(offset)
+            dark_h = round(self._overlap_s(day, dark_from) / HOUR_S, 1)
+            dark = {"blackout_h": dark_h} if dark_h else {}
+            yield {"date": day.isoformat(), "coverage_pct": 0.0, **dark}
+
+    def _overlap_s(self, day: date, since: float) -> float:
+        start, end = self._bounds(day)
+        return max(0.0, end - max(start, since))
 
     def _bounds(self, day: date) -> tuple[float, float]:
         start, end = (datetime.combine(day + timedelta(n), time(), self._zone) for n in (0, 1))

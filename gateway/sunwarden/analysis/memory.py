@@ -6,10 +6,11 @@ import msgspec
 from msgspec import Raw, Struct, field
 
 from sunwarden.analysis.array.silence import Silence
-from sunwarden.analysis.battery.watch import BatteryMemory
+from sunwarden.analysis.battery.memory import BatteryMemory, Pulse
 from sunwarden.analysis.days import Calendar
 from sunwarden.analysis.decide.faults import Ledger
 from sunwarden.analysis.measure.calibration import Calibration
+from sunwarden.analysis.measure.regulation import SetPoints
 from sunwarden.analysis.measure.sundial import Dial
 from sunwarden.analysis.sensors.memory import SensorMemory
 
@@ -35,6 +36,8 @@ class Memory(Struct):
     calibration: Calibration = field(default_factory=Calibration.new)
     silence: Silence = field(default_factory=Silence)
     battery: BatteryMemory = field(default_factory=BatteryMemory)
+    pulse: Pulse = field(default_factory=Pulse)
+    set_points: SetPoints = field(default_factory=SetPoints)
     sensors: SensorMemory = field(default_factory=SensorMemory)
     dial: Dial = field(default_factory=Dial)
     # The day of its age on which each channel that a verdict rests on was last usable.
@@ -43,10 +46,14 @@ class Memory(Struct):
 
 # Each part of the state is written only when it changes, so what changes with every sample is
 # kept apart from what changes every few minutes.
-_EVERY_SAMPLE = ("pace", "calendar", "ledger", "calibration")
+_EVERY_SAMPLE = ("pace", "calendar", "ledger", "calibration", "pulse", "set_points")
+_SLOW = ("battery",)
 _PARTS = {
     "analysis": _EVERY_SAMPLE,
-    "watchers": tuple(name for name in Memory.__struct_fields__ if name not in _EVERY_SAMPLE),
+    "watchers": tuple(
+        name for name in Memory.__struct_fields__ if name not in _EVERY_SAMPLE + _SLOW
+    ),
+    "battery": _SLOW,
 }
 
 
@@ -58,7 +65,7 @@ def split(memory: Memory) -> dict[str, bytes]:
 
 
 def join(saved: Mapping[str, bytes]) -> Memory:
-    """A field may be in either part. Release 0.1 kept them all under "analysis"."""
+    """A field may be in any part. Release 0.1 kept them all under "analysis"."""
     fields: dict[str, Raw] = {}
     for key in _PARTS:
         fields |= msgspec.json.decode(saved.get(key, b"{}"), type=dict[str, Raw])

@@ -1,5 +1,6 @@
 """A moment as a `sample` record."""
 
+from sunwarden.analysis.battery.memory import Figures
 from sunwarden.analysis.measure.light import WITHHOLD_ABOVE_PCT
 from sunwarden.analysis.measure.moment import Flow, Moment
 from sunwarden.analysis.reading import Channels
@@ -53,6 +54,14 @@ def fill_sample(
         record["expected_ac_power_w"] = (now.expected_ac_w * 10.0 + 0.5) // 1.0 / 10.0
     if now.stage is not None:
         record["charge_stage"] = now.stage
+
+
+def fill_battery(record: Record, figures: Figures) -> None:
+    if figures.soc_pct is not None:
+        record["battery_soc_estimate_pct"] = figures.soc_pct
+        record["battery_soc_estimate_error_pct"] = figures.error_pct
+    if figures.hours_left is not None:
+        record["battery_hours_left"] = figures.hours_left
 
 
 def is_tracking(system: System, now: Moment) -> bool:

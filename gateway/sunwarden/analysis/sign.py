@@ -20,3 +20,5 @@ class Sign(Struct, frozen=True):
     # A fault that is followed has its words kept current, can grow more severe, and is counted
     # rather than raised anew when it keeps coming back.
     followed: bool = False
+    # One that is expected back stays active for this long even the first time that it goes.
+    lingers_s: float = 0.0

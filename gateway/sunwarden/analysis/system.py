@@ -7,6 +7,7 @@ from msgspec.structs import astuple
 from sunwarden.config import Config, label_of
 from sunwarden.pv.battery import CHEMISTRIES, Chemistry
 from sunwarden.pv.behavioural import fit_behavioural
+from sunwarden.pv.cell import CELLS
 from sunwarden.pv.diode import DiodeModel
 from sunwarden.pv.inverter import InverterModel
 from sunwarden.pv.label import fit_label, label_of_model
@@ -50,8 +51,12 @@ class System:
             )
 
         self.battery = _limits(battery) if battery else None
+        self.cell = CELLS[battery.chemistry] if battery else None
+        self.cells = battery.cells if battery else 0
         # Where a PWM controller holds the array while it charges.
         self.charging_v = self.battery.float_v if self.battery else 0.75 * self.vmp_v
+        # What the array could give the battery in full sun, once it has warmed up.
+        self.charging_a = 0.85 * self.rated_w / self.charging_v if self.mppt else self.imp_a
         self.capacity_ah = battery.capacity_ah if battery else None
         # For thresholds given as a C rate. Homes store roughly ten hours of full sun.
         self.nominal_ah = self.capacity_ah or 10 * self.rated_w / (

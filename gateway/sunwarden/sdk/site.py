@@ -117,6 +117,7 @@ class Battery(Settings, frozen=True):
     float_v: Positive | None = None
     low_v: Positive | None = None
     high_v: Positive | None = None
+    cut_off_v: Positive | None = None
 
     @property
     def cells(self) -> int:

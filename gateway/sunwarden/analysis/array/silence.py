@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from sunwarden.analysis.advice import SNOW_ADVICE, cost, finding
 from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.measure.stage import HELD
 from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
@@ -153,7 +154,7 @@ def _is_resting(system: System, now: Moment) -> bool:
         return may_limit and (battery_v is not None or volts is None)
     hot_c, light = now.heat.cell_c + now.heat.error_c, now.light.cells_w_m2 or 100
     if volts < 0.2 * system.voc_v or volts < 0.88 * system.model.at(light, hot_c).voltage(0):
-        return now.stage in ("absorption", "float")
+        return now.stage in HELD
     if system.battery is None:
         on_grid = system.inverter or "ac_power_w" in channels or system.voc_v > CHARGER_LIMIT_V
         return battery_v is not None or not on_grid

@@ -1,164 +1,187 @@
-"""A battery that is being harmed, or has been."""
+"""The battery, sample by sample: its model is fed, and its watchers are asked."""
 
-from collections.abc import Iterator
-from statistics import median
+from collections.abc import Callable
 
-from msgspec import Struct
-
-from sunwarden.analysis.advice import finding
-from sunwarden.analysis.measure.charging import set_point_shift_v
+from sunwarden.analysis.battery import capacity, limits
+from sunwarden.analysis.battery.memory import BatteryMemory, Figures, Pulse
+from sunwarden.analysis.battery.model import Model, Step
+from sunwarden.analysis.battery.outlook import Outlook
+from sunwarden.analysis.battery.reckoning import Reckoning
+from sunwarden.analysis.battery.stretch import FULL_PCT, STRETCH_S, Stretch, Sums
+from sunwarden.analysis.battery.supply import SupplyWatch
 from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.measure.regulation import SetPoints
+from sunwarden.analysis.reading import HOUR_S, Channels, Reading, When
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
-from sunwarden.pv.battery import Chemistry
+from sunwarden.pv.sun import Sun
 
-NEVER_FULL_DAYS = 7
-SETTLE_S = 2 * 3600
-WORN, RENEWED = 0.65, 0.8
-
-
-class Night(Struct, array_like=True):
-    """One unbroken discharge, with the sums for a fit of voltage to charge drawn and current."""
-
-    from_full: bool
-    seconds: float = 0.0
-    drawn_ah: float = 0.0
-    first_ah: float | None = None
-    # n, q, i, v, qq, qi, ii, qv, iv
-    sums: list[float] = []
+# Across a gap this short, the battery is taken to have done what it does after it.
+BRIDGED_S = 1800.0
+# A gap this short cannot have hidden a full charge.
+NO_CHARGE_S = 3 * HOUR_S
+# A bank that is counted up to this depth is full, even if it never reaches a set point.
+COUNTED_FULL = 0.02
+# Strong sun: on the cells, and as a share of the array's short-circuit current.
+SUNNY_W_M2, SUNNY_SHARE = 500.0, 0.4
 
 
-class BatteryMemory(Struct):
-    unfilled_s: float = 0.0
-    full_s: float = 0.0
-    # How much of the time since the last full charge had sun enough for one.
-    sunny_s: float = 0.0
-    night: Night | None = None
-    # The capacity shown by the last few nights, in Ah.
-    capacities: list[float] = []
+class BatteryWatch:
+    """For a site whose configuration has a battery."""
 
+    def __init__(
+        self, system: System, memory: BatteryMemory, pulse: Pulse, set_points: SetPoints
+    ) -> None:
+        assert system.cell is not None
+        self.system, self.cell, self.memory, self.pulse = system, system.cell, memory, pulse
+        self.set_points, self.supply = set_points, SupplyWatch(system, pulse.supply)
+        if memory.model is None:
+            memory.model = Model.new(system.cell, labelled=system.capacity_ah is not None)
+            memory.filling.unfilled_s, memory.filling.sunny_s = memory.unfilled_s, memory.sunny_s
+        self.model = memory.model
+        self._signs: list[tuple[Sign | None, float]] = []
 
-def watch_battery(
-    system: System, memory: BatteryMemory, now: Moment, span_s: float
-) -> Iterator[Sign]:
-    limits, volts = system.battery, now.channels.get("battery_voltage_v")
-    if limits is None or volts is None:
-        return
-    amps = now.channels.get("battery_current_a")
+    def has_failed(self, raw: Channels, age_s: float) -> bool:
+        """Whether the voltage is no working battery's, so that nothing should be built on it."""
+        volts = raw.get("battery_voltage_v")
+        return volts is not None and self.pulse.steadiness.add(self.system, raw, volts, age_s)
 
-    # A heavy load pulls the voltage down without emptying the battery.
-    sag = limits.low_v * min(0.05, 0.2 * max(0.0, -(amps or 0.0) / system.nominal_ah - 0.03))
-    # Likewise a charge lifts it without filling the battery.
-    lifted = amps is not None and amps > 0.01 * system.nominal_ah and volts < limits.float_v
-    if volts < limits.low_v - sag:
-        message = f"The battery is down to {volts:.2f} V."
-        found = finding(
-            "battery_deep_discharge", message, battery_voltage_v=volts, limit_v=limits.low_v
+    def add(self, reading: Reading, now: Moment, span_s: float, array_faulty: bool) -> float | None:
+        """Returns the seconds without power that led up to this moment, if that can be told."""
+        system, pulse, age_s = self.system, self.pulse, now.when.age_s
+        volts = now.channels.get("battery_voltage_v")
+        if reading.step_s:
+            self.memory.habits.follow_step(reading.step_s)
+        if volts is None or not 0.5 < volts / system.charging_v < 1.5:
+            return None
+        gap_s = 0.0 if pulse.read_age_s is None else age_s - pulse.read_age_s
+        first, pulse.read_age_s = pulse.read_age_s is None, age_s
+        dark_s = self.supply.add(reading, now, volts / system.cells, span_s, gap_s)
+        timed = reading.elapsed_s is not None or reading.trusted
+        if not first and gap_s <= max(span_s + 1, BRIDGED_S) and timed:
+            pulse.sums.add(system, now, volts, gap_s)
+            if pulse.sums.seconds >= STRETCH_S:
+                stretch, pulse.sums = pulse.sums.stretch(system), Sums()
+                self._advance(stretch, now, array_faulty)
+        else:
+            self._skip(gap_s if timed and not first else None)
+            lone = Sums()
+            lone.add(system, now, volts, 1.0)
+            self.model.gauge.glance(self.cell, self.model.bank, lone.stretch(system))
+            self._show(now)
+        return dark_s
+
+    def signs(
+        self, raw: Channels, now: Moment, span_s: float, air_c: float | None
+    ) -> list[tuple[Sign | None, float]]:
+        """Asked every few minutes. Each sign comes with the time that it stands for."""
+        system, volts = self.system, now.channels.get("battery_voltage_v")
+        signs, self._signs = self._signs, []
+        if "battery_voltage_v" in raw:
+            signs.append((self.pulse.steadiness.sign(system, raw), span_s))
+        if volts is not None:
+            high = limits.overvoltage(system, now, volts, self.set_points.float_v, air_c)
+            low = limits.deep_discharge(system, now, volts)
+            signs += ((high, span_s), (low, span_s), (self.supply.sign(now), span_s))
+        return signs
+
+    def figures(self, now: Moment) -> Figures | None:
+        read = self.pulse.read_age_s == now.when.age_s and "battery_voltage_v" in now.channels
+        return self.memory.figures if read else None
+
+    def day_fields(self, age_s: float) -> dict[str, float]:
+        fields = {}
+        if found := capacity.capacity(self.system, self.model, self.memory.deliveries):
+            fields["battery_capacity_ah"] = round(found.ah, 1)
+            fields["battery_capacity_error_ah"] = round(found.error_ah, 1)
+        if (days := self.memory.filling.days_since_full(age_s)) is not None:
+            fields["days_since_full"] = float(int(days))
+        return fields
+
+    def outlook(self, when: When, sun_at: Callable[[float], Sun | None]) -> Outlook:
+        memory, points, read_age_s = self.memory, self.set_points, self.pulse.read_age_s
+        day = self.day_fields(when.age_s)
+        figures, tonight, morning_h, monitor_pct = Figures(), None, None, None
+        if read_age_s is not None and when.age_s - read_age_s < STRETCH_S:
+            figures, monitor_pct = memory.figures, memory.monitor_pct
+            tonight, morning_h = self._reckon().tonight(when.time, sun_at)
+        by_monitor = monitor_pct is not None
+        return Outlook(
+            monitor_pct if by_monitor else figures.soc_pct,
+            None if by_monitor else figures.error_pct,
+            by_monitor,
+            figures.hours_left,
+            morning_h,
+            "cut_off" if self.supply.is_dark else tonight,
+            day.get("battery_capacity_ah"),
+            day.get("battery_capacity_error_ah"),
+            day.get("days_since_full"),
+            points.absorption_v,
+            points.float_v,
         )
-        yield Sign("battery_deep_discharge", found, raise_s=600)
-    elif volts > limits.recovered_v and not lifted:
-        yield Sign("battery_deep_discharge", None, clear_s=4 * 3600)
 
-    # Only a charge that stays in bounds shows that an overvoltage is mended; a night does not.
-    ceiling = limits.high_v + max(0.0, set_point_shift_v(system, now.channels))
-    if volts > ceiling:
-        message = f"The battery is being charged to {volts:.2f} V."
-        found = finding("battery_overvoltage", message, battery_voltage_v=volts, limit_v=ceiling)
-        yield Sign("battery_overvoltage", found, raise_s=600)
-    elif now.stage in ("absorption", "float") and volts < 0.99 * ceiling:
-        yield Sign("battery_overvoltage", None, clear_s=4 * 3600)
+    def _reckon(self) -> Reckoning:
+        return Reckoning(self.cell, self.memory, self.supply.cut_v)
 
-    yield from _watch_filling(memory, now, span_s, volts >= limits.absorb_v, _is_sunny(system, now))
-    if amps is not None and system.capacity_ah:
-        yield from _watch_capacity(system.capacity_ah, limits, memory, span_s, volts, amps)
+    def _show(self, now: Moment) -> None:
+        self.memory.monitor_pct = now.channels.get("battery_soc_pct")
+        self.memory.figures = self._reckon().figures(now.when.time, self.supply.is_dark)
+
+    def _skip(self, gap_s: float | None) -> None:
+        memory, self.pulse.sums = self.memory, Sums()
+        self.model.skip(self.cell, None if gap_s is None else gap_s / HOUR_S)
+        memory.change.skip()
+        if gap_s is not None and gap_s < NO_CHARGE_S:
+            memory.filling.unfilled_s += gap_s
+        else:
+            memory.deliveries.add(self.pulse.read_age_s or 0.0, None)
+
+    def _advance(self, stretch: Stretch, now: Moment, array_faulty: bool) -> None:
+        system, memory, model, when = self.system, self.memory, self.model, now.when
+        step = model.advance(self.cell, stretch)
+        memory.counted = stretch.net is not None
+        use = self._use(stretch, step)
+        if use is not None:
+            memory.habits.add(when.time, stretch.hours, use)
+        counted_full = memory.counted and model.gauge.depth.value < COUNTED_FULL
+        shown_full = (counted_full and model.gauge.is_charging) or (
+            now.channels.get("battery_soc_pct", 0.0) >= FULL_PCT and model.gauge.is_charging
+        )
+        memory.filling.add(stretch, when, use, _is_sunny(system, now), shown_full)
+        broken = step.other_charger or stretch.full or stretch.net is None
+        memory.deliveries.add(when.age_s, None if broken else -(stretch.net or 0) * stretch.hours)
+        model.bank.allow(memory.deliveries.most)
+        memory.change.add(self.cell, stretch, step, model.gauge.is_charging)
+        self._show(now)
+        seconds = stretch.hours * HOUR_S
+        self._signs += [
+            (memory.filling.sign(system, when, array_faulty), seconds),
+            (self._judge_capacity(now), seconds),
+        ]
+
+    def _use(self, stretch: Stretch, step: Step) -> float | None:
+        """What the home draws of its own will, if that is known."""
+        if stretch.net is None or step.other_charger or self.supply.is_dark:
+            return None
+        unseen = self.model.bank.unseen.value
+        if not self.model.gauge.is_charging:
+            return max(0.0, (stretch.fed or 0.0) - stretch.net + unseen)
+        return None if stretch.used is None else stretch.used + unseen
+
+    def _judge_capacity(self, now: Moment) -> Sign | None:
+        system, memory = self.system, self.memory
+        if not (memory.counted and system.capacity_ah):
+            return memory.change.sign()
+        found = capacity.capacity(system, self.model, memory.deliveries)
+        return found and capacity.judge(
+            system, self.model, found, now.channels.get("battery_temp_c")
+        )
 
 
 def _is_sunny(system: System, now: Moment) -> bool:
     """With nothing to say otherwise, it is taken to be."""
     if now.light.cells_w_m2 is not None:
-        return now.light.cells_w_m2 > 500
-    return now.channels.get("array_current_a", system.isc_a) > 0.4 * system.isc_a
-
-
-def _watch_filling(
-    memory: BatteryMemory, now: Moment, span_s: float, topped: bool, sunny: bool
-) -> Iterator[Sign]:
-    memory.unfilled_s += span_s
-    memory.sunny_s += span_s * sunny
-    # A dull week leaves any battery short, and no visit can mend the weather.
-    allowed_days = NEVER_FULL_DAYS * (1 if memory.sunny_s > 14 * 3600 else 3)
-    if topped or now.stage in ("absorption", "float"):
-        memory.full_s += span_s
-    if memory.full_s >= 900:
-        memory.unfilled_s = memory.full_s = memory.sunny_s = 0.0
-        yield Sign("battery_never_full", None)
-    elif memory.unfilled_s > allowed_days * 86_400:
-        days = memory.unfilled_s / 86_400
-        message = f"The battery has not been full for {days:.0f} days."
-        found = finding("battery_never_full", message, days_without_full_charge=round(days))
-        yield Sign("battery_never_full", found, since_age_s=now.when.age_s - memory.unfilled_s)
-
-
-def _watch_capacity(
-    rated_ah: float,
-    limits: Chemistry,
-    memory: BatteryMemory,
-    span_s: float,
-    volts: float,
-    amps: float,
-) -> Iterator[Sign]:
-    night = memory.night
-    if amps < 0.001 * rated_ah and span_s > 0 and volts > limits.low_v:
-        night = memory.night = night or Night(memory.unfilled_s < 4 * 3600, sums=[0.0] * 9)
-        night.seconds += span_s
-        night.drawn_ah -= amps * span_s / 3600
-        # Until the surface charge has gone, voltage falls without the battery emptying.
-        if night.seconds > SETTLE_S and volts < limits.float_v:
-            q = night.drawn_ah
-            night.first_ah = q if night.first_ah is None else night.first_ah
-            terms = (1, q, amps, volts, q * q, q * amps, amps * amps, q * volts, amps * volts)
-            night.sums = [total + term for total, term in zip(night.sums, terms, strict=True)]
-        return
-    memory.night = None
-    if night is None or span_s == 0:
-        return
-    emptied = volts <= limits.low_v and night.from_full and -amps < 0.3 * rated_ah
-    # LiFePO4 is too flat to read, so only a run from full to empty measures it.
-    shown = _capacity_ah(night, limits, rated_ah) if limits.rest else None
-    if shown is None and emptied and night.seconds > 3600:
-        shown = night.drawn_ah / 0.85
-    if shown is None and not limits.rest and night.drawn_ah > RENEWED * rated_ah * 0.85:
-        shown = rated_ah
-    if shown is None:
-        return
-    memory.capacities = [*memory.capacities[-4:], round(shown, 1)]
-    share = median(memory.capacities) / rated_ah
-    if len(memory.capacities) >= 3 and share < WORN:
-        found = finding(
-            "battery_capacity_loss",
-            f"The battery holds about {share:.0%} of its rated charge.",
-            capacity_ah=round(share * rated_ah),
-            rated_ah=rated_ah,
-            nights=len(memory.capacities),
-        )
-        yield Sign("battery_capacity_loss", found)
-    elif share > RENEWED:
-        yield Sign("battery_capacity_loss", None)
-
-
-def _capacity_ah(night: Night, limits: Chemistry, rated_ah: float) -> float | None:
-    """Charge drawn over the fall in state of charge, with the load's own sag fitted out."""
-    n, q, i, v, qq, qi, ii, qv, iv = night.sums
-    drawn_ah = night.drawn_ah - (night.first_ah or 0.0)
-    if n < 5 or drawn_ah < 0.03 * rated_ah:
-        return None
-    qq, qi, qv, iv = qq - q * q / n, qi - q * i / n, qv - q * v / n, iv - i * v / n
-    ii = ii - i * i / n + n * (1e-4 * rated_ah) ** 2
-    determinant = qq * ii - qi * qi
-    if determinant <= 0.05 * qq * ii:
-        return None
-    fall_v = -(qv * ii - iv * qi) / determinant * drawn_ah
-    start, end = (limits.state_of_charge(v / n + sign * fall_v / 2) for sign in (1, -1))
-    if start is None or end is None:
-        return None
-    return min(drawn_ah / max(start - end, 1e-6), 2 * rated_ah)
+        return now.light.cells_w_m2 > SUNNY_W_M2
+    if "array_current_a" in now.channels:
+        return now.channels["array_current_a"] > SUNNY_SHARE * system.isc_a
+    return now.currents.fed_a is None or now.currents.fed_a > SUNNY_SHARE * system.charging_a

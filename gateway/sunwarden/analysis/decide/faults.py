@@ -111,7 +111,7 @@ class Faults:
         if found is not None:
             self._show(sign, found, now)
         elif sign.followed:
-            self._go(key, now)
+            self._go(key, now, sign.lingers_s)
         else:
             self.clear(key)
 
@@ -136,7 +136,7 @@ class Faults:
         """Clear the faults that were raised for a fixed time, or have stayed away."""
         for key, age_s in list(self.ledger.expiries.items()):
             if now.age_s > age_s:
-                recurring = key in self.active and self.active[key].occurrences > 1
+                recurring = key in self.active and not self.shows(key)
                 self.clear(key, "It has stayed away" if recurring else "No longer current")
 
     def follow_step(self, step_s: float) -> None:
@@ -161,13 +161,13 @@ class Faults:
         else:
             self._begin(key, found, now, sign.since_age_s, 1, 0.0)
 
-    def _go(self, key: str, now: When) -> None:
+    def _go(self, key: str, now: When, lingers_s: float) -> None:
         fault, ledger = self.active[key], self.ledger
-        if fault.occurrences == 1:
+        if fault.occurrences == 1 and not lingers_s:
             ledger.past[key] = Past(now.age_s, fault.occurrences)
             self.clear(key)
         else:
-            fault.absent_age_s = now.age_s
+            fault.absent_age_s, fault.patience_s = now.age_s, max(fault.patience_s, lingers_s)
             ledger.tallies.pop(key, None)
             ledger.expiries[key] = now.age_s + min(fault.patience_s, RECURS_WITHIN_S)
 

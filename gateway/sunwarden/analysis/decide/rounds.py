@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sunwarden.analysis.array import climate, inverter, silence
 from sunwarden.analysis.array.assessment import Assessment
 from sunwarden.analysis.array.watch import ArrayWatch
-from sunwarden.analysis.battery.watch import watch_battery
+from sunwarden.analysis.battery.watch import BatteryWatch
 from sunwarden.analysis.decide import shading
 from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.decide.naming import Naming
@@ -24,13 +24,23 @@ RELIED_ON = (
     "duty_measured",
     "battery_voltage_v",
     "battery_current_a",
+    "charge_current_a",
+    "load_current_a",
     "ac_power_w",
 )
 
 
 class Rounds:
-    def __init__(self, system: System, memory: Memory, array: ArrayWatch, faults: Faults) -> None:
+    def __init__(
+        self,
+        system: System,
+        memory: Memory,
+        array: ArrayWatch,
+        battery: BatteryWatch | None,
+        faults: Faults,
+    ) -> None:
         self.system, self.memory, self.array, self.faults = system, memory, array, faults
+        self._battery = battery
         self._sensors = SensorWatch(system, memory.sensors)
         self._naming = Naming(system, faults)
 
@@ -39,6 +49,10 @@ class Rounds:
         usual_air_c, usual_wh = self.array.usual_air_c(when.time), memory.calendar.usual_wh
         measured_c = now.channels.get("module_temp_c", now.channels.get("air_temp_c"))
         frost = climate.frost(measured_c, usual_air_c)
+        if self._battery is not None:
+            for sign, weight_s in self._battery.signs(reading.channels, now, span_s, usual_air_c):
+                if sign is not None:
+                    faults.weigh(sign, when, weight_s)
         # A moment that was worked out from a channel that has just fallen into doubt is no use.
         if not self._ask_sensors(reading, now, span_s, usual_air_c, frost):
             return
@@ -58,8 +72,7 @@ class Rounds:
             shorted=faults.shows("modules_shorted"),
             usual_wh=usual_wh,
         )
-        battery = watch_battery(system, memory.battery, now, span_s)
-        for sign in (quiet, inverter.watch(system, now, usual_wh), *battery):
+        for sign in (quiet, inverter.watch(system, now, usual_wh)):
             if sign is not None:
                 faults.weigh(sign, when, span_s)
         self._decide(self.array.look(now, span_s), when)

@@ -1,6 +1,6 @@
-"""The stage of charge, and with it whether the controller may be holding the array back."""
+"""Whether the battery leaves the controller free to hold the array back."""
 
-from sunwarden.analysis.measure.moment import Demand, Flow
+from sunwarden.analysis.measure.moment import Demand
 from sunwarden.analysis.reading import Channels
 from sunwarden.analysis.system import System
 
@@ -20,6 +20,8 @@ def read_battery(system: System, channels: Channels) -> Demand:
     """What the battery's voltage and current alone can tell."""
     limits, may_limit, bulk, stage = system.battery, True, None, None
     volts, amps = channels.get("battery_voltage_v"), channels.get("battery_current_a")
+    if amps is None and "charge_current_a" in channels and "load_current_a" in channels:
+        amps = channels["charge_current_a"] - channels["load_current_a"]
     if limits is not None and volts is not None:
         shift = set_point_shift_v(system, channels)
         # Not every controller compensates, so only a shift that widens the doubt is applied.
@@ -35,26 +37,3 @@ def read_battery(system: System, channels: Channels) -> Demand:
     if said is not None:
         may_limit, bulk = said > 0.5, said <= 0.5
     return Demand(may_limit, bulk, stage)
-
-
-def name_stage(
-    system: System, channels: Channels, demand: Demand, flow: Flow, limited: bool | None
-) -> str | None:
-    """Settle the stage, now that it is known whether the controller is holding back."""
-    limits, power = system.battery, flow.power_w
-    volts, amps = channels.get("battery_voltage_v"), channels.get("battery_current_a")
-    if limits is None or volts is None:
-        return None
-    holding = limited if flow.duty is None else flow.duty < 0.98
-    if holding is None and power is not None and power < 0.003 * system.rated_w:
-        holding = flow.open_v is not None or (flow.on_v or 0.0) > 0.75 * system.voc_v
-    idle_a = 0.001 * system.nominal_ah
-    if holding and demand.may_limit:
-        return demand.stage or ("absorption" if (amps or 0.0) > 25 * idle_a else "float")
-    if demand.stage is not None and holding is None:
-        return demand.stage
-    if amps is not None and amps <= idle_a:
-        return "discharging" if amps < -idle_a else "idle"
-    if amps is None and (power is None or power <= 0.01 * system.rated_w):
-        return None
-    return "trickle" if volts < 0.955 * limits.low_v and not limits.volts_per_c else "bulk"

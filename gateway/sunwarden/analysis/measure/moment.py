@@ -48,6 +48,14 @@ class Flow(Struct, frozen=True, gc=False):
     on_measured: bool = True
 
 
+class Currents(Struct, frozen=True, gc=False):
+    """What the chargers give, what the loads take, and what is left for the battery."""
+
+    fed_a: float | None = None
+    used_a: float | None = None
+    net_a: float | None = None
+
+
 class Heat(Struct, frozen=True, gc=False):
     """`cell_c` always holds a best guess; `error_c` says how good it is."""
 
@@ -96,3 +104,4 @@ class Moment(Struct, frozen=True, gc=False):
     expectation: Expectation
     expected_ac_w: float | None
     stage: str | None
+    currents: Currents

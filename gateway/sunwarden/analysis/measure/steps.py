@@ -1,14 +1,24 @@
 """The steps from channels to a moment."""
 
 from sunwarden.analysis.measure import charging, expectation, light
+from sunwarden.analysis.measure.currents import find_currents
 from sunwarden.analysis.measure.metering import Meter
 from sunwarden.analysis.measure.moment import Moment, Sky
+from sunwarden.analysis.measure.regulation import Regulation
+from sunwarden.analysis.measure.stage import name_stage
 from sunwarden.analysis.reading import Channels, When
 from sunwarden.analysis.system import System
 
 
 def measure(
-    system: System, meter: Meter, when: When, channels: Channels, sky: Sky | None, strength: float
+    system: System,
+    meter: Meter,
+    regulation: Regulation,
+    when: When,
+    span_s: float,
+    channels: Channels,
+    sky: Sky | None,
+    strength: float,
 ) -> Moment:
     """`strength` is the share of its label that the array is known to give."""
     demand = charging.read_battery(system, channels)
@@ -17,5 +27,10 @@ def measure(
     own, heat = light.ask_array(system, channels, flow, sensed, heat)
     expected = expectation.expect(system, channels, sky, demand, sensed, own, flow, heat, strength)
     ac_w = expectation.expect_ac_w(system, channels, flow)
-    stage = charging.name_stage(system, channels, demand, flow, expected.limited)
-    return Moment(when, channels, sky, demand, sensed, flow, heat, own, expected, ac_w, stage)
+    currents = find_currents(system, channels, flow)
+    stage = name_stage(
+        system, regulation, channels, demand, flow, currents, expected.limited, span_s
+    )
+    return Moment(
+        when, channels, sky, demand, sensed, flow, heat, own, expected, ac_w, stage, currents
+    )

@@ -1,0 +1,166 @@
+"""What has been learned of this bank, and the voltage that it should therefore show.
+
+    volts = curve(1 - depth) + offset + relaxation * freshness + ohm * current
+
+`depth` is the share of the true capacity that has been drawn, and `freshness` what is left of the
+lift that charging gives. The minutes of a night share their mistakes, so each night is asked only
+twice: soon after a full charge, and at its end, when it has relaxed the most.
+"""
+
+from math import hypot, sqrt
+from operator import mul
+from typing import Self
+
+from msgspec import Struct
+
+from sunwarden.analysis import kalman
+from sunwarden.analysis.battery.estimate import Estimate
+from sunwarden.analysis.battery.stretch import Stretch
+from sunwarden.pv.cell import Cell
+
+# The parts of the filter. Smallness is the label's capacity over the true one.
+SMALLNESS, OFFSET, RELAXATION, DEPTH = PARTS = range(4)
+# A label is for a new, warm bank drawn slowly. One in use holds less, and seldom more.
+USUAL_SMALLNESS, MOST_SMALLNESS = 1.1, 20.0
+# The error of that, and of the guess that stands in for a missing label.
+LABEL_ERROR, GUESS_ERROR = 0.25, 0.7
+# Not knowing the charge at all: the spread of an even chance from empty to full.
+NO_IDEA = 0.29
+# The share of their capacity that homes draw in an hour of the night, and its spread.
+USUAL_FALL, FALL_SPREAD = 0.01, 0.012
+# How far the capacity can move in a day, as a share; and the curve, against its spread.
+SMALLNESS_DRIFT, CURVE_DRIFT = 0.02, 0.12
+# A night that ends this many errors away is no scatter. Two in a row show a change of the bank.
+SURPRISE, NIGHTS_TO_CHANGE = 2.5, 2
+
+
+class Bank(Struct):
+    """In the units of one cell, and of the label's capacity."""
+
+    parts: list[float]
+    covariance: kalman.Matrix
+    ohm: Estimate
+    # How fast the depth grows in the dark, by the hour.
+    fall: Estimate
+    # The mean current of the loads that no sensor sees.
+    unseen: Estimate
+    # How far nights end from where they should, as a variance.
+    scatter: float
+    # A bank is taken to hold no more than its label, unless it has none or has delivered more.
+    labelled: bool
+    # Nights in a row that ended much too high, or if negative, too low.
+    surprises: int = 0
+    nights: int = 0
+
+    @classmethod
+    def new(cls, cell: Cell, labelled: bool) -> Self:
+        relaxation = cell.relaxation_v
+        return cls(
+            [USUAL_SMALLNESS, 0.0, relaxation.value, 0.5],
+            kalman.diagonal(
+                LABEL_ERROR if labelled else GUESS_ERROR, cell.offset_v, relaxation.spread, NO_IDEA
+            ),
+            Estimate(cell.ohm.value, cell.ohm.spread**2),
+            Estimate(USUAL_FALL, FALL_SPREAD**2),
+            Estimate(0.0, FALL_SPREAD**2),
+            cell.wander_v**2,
+            labelled,
+        )
+
+    @property
+    def smallness(self) -> float:
+        return self.parts[SMALLNESS]
+
+    @property
+    def relaxation_v(self) -> float:
+        return self.parts[RELAXATION]
+
+    def error(self, part: int) -> float:
+        """A standard deviation."""
+        return sqrt(max(0.0, self.covariance[part][part]))
+
+    def lift_v(self, freshness: float) -> float:
+        return self.parts[OFFSET] + self.parts[RELAXATION] * freshness
+
+    def current(self, stretch: Stretch) -> float:
+        """The best guess at the net current while nothing is charging."""
+        return -self.fall.value if stretch.net is None else stretch.net - self.unseen.value
+
+    def count(self, stored: float, variance: float) -> None:
+        """`stored` is the charge that went in, as a share of the label's capacity."""
+        parts, covariance = self.parts, self.covariance
+        parts[DEPTH] = min(1.0, max(0.0, parts[DEPTH] - stored * parts[SMALLNESS]))
+        for row in covariance:
+            row[DEPTH] -= stored * row[SMALLNESS]
+        last = [row[DEPTH] for row in covariance]
+        last[DEPTH] += variance * parts[SMALLNESS] ** 2 - stored * last[SMALLNESS]
+        covariance[DEPTH] = last
+
+    def recount(self, depth: float, error: float) -> None:
+        """Start the count afresh."""
+        self.parts[DEPTH] = depth
+        for other in PARTS:
+            self.covariance[DEPTH][other] = self.covariance[other][DEPTH] = 0.0
+        self.covariance[DEPTH][DEPTH] = error * error
+
+    def allow(self, delivered: float) -> None:
+        """The bank holds at least what it has delivered, as a share of its label."""
+        if delivered * self.smallness > 1:
+            self.parts[SMALLNESS] = 1 / delivered
+
+    def age(self, cell: Cell) -> None:
+        """A night has passed. What was learned grows less sure, and the curve more typical."""
+        parts, covariance = self.parts, self.covariance
+        if self.error(SMALLNESS) < 0.25 * parts[SMALLNESS]:
+            covariance[SMALLNESS][SMALLNESS] += (SMALLNESS_DRIFT * parts[SMALLNESS]) ** 2
+        kept = sqrt(1 - CURVE_DRIFT**2)
+        for part, (usual, spread) in (
+            (OFFSET, (0, cell.offset_v)),
+            (RELAXATION, cell.relaxation_v),
+        ):
+            parts[part] = usual + kept * (parts[part] - usual)
+            for other in PARTS:
+                covariance[part][other] *= kept
+                covariance[other][part] *= kept
+            covariance[part][part] += spread**2 * (1 - kept * kept)
+
+    def see_dusk(self, lift_v: float, freshness: float, error_v: float) -> None:
+        """`lift_v` is how far a bank that was lately full stands above the typical curve."""
+        miss_v = lift_v - self.lift_v(freshness)
+        self._learn((0, 1, freshness, 0), miss_v, max(error_v, abs(miss_v)))
+
+    def see_dawn(self, cell: Cell, resting_v: float, freshness: float, error_v: float) -> float:
+        """Returns the depth that this night has shown the capacity by: none for a stray one."""
+        soc, slope = cell.charge_at(resting_v - self.lift_v(freshness))
+        row, miss_v = (0, 1, freshness, -slope), slope * (soc - 1 + self.parts[DEPTH])
+        error_v = hypot(error_v, sqrt(self.scatter), 0.3 * self.relaxation_v * freshness)
+        spread_v = hypot(error_v, self._spread(row))
+        if abs(miss_v) > SURPRISE * spread_v:
+            way = 1 if miss_v > 0 else -1
+            self.surprises = self.surprises + way if self.surprises * way > 0 else way
+            if abs(self.surprises) < NIGHTS_TO_CHANGE:
+                return 0.0
+            self._doubt_capacity()
+        else:
+            stray_v = min(max(abs(miss_v), 0.5 * cell.wander_v), 3 * cell.wander_v)
+            self.scatter += 0.1 * (stray_v**2 - self.scatter)
+        self.surprises, self.nights = 0, self.nights + 1
+        self._learn(row, miss_v, error_v)
+        return self.parts[DEPTH]
+
+    def _doubt_capacity(self) -> None:
+        """Had it been other than was thought, the count would stand elsewhere in proportion."""
+        lean = (self.parts[SMALLNESS], 0.0, 0.0, self.parts[DEPTH])
+        for row, mine in zip(self.covariance, lean, strict=True):
+            row[:] = [cell + 0.5 * mine * other for cell, other in zip(row, lean, strict=True)]
+
+    def _spread(self, row: tuple[float, ...]) -> float:
+        return sqrt(max(0.0, sum(map(mul, row, (sum(map(mul, x, row)) for x in self.covariance)))))
+
+    def _learn(self, row: tuple[float, ...], miss_v: float, error_v: float) -> None:
+        least = min(1.0, self.smallness) if self.labelled else 1 / MOST_SMALLNESS
+        change, self.covariance = kalman.learn(self.covariance, (), [(row, miss_v, error_v**2)])
+        parts = self.parts = [old + part for old, part in zip(self.parts, change, strict=True)]
+        parts[SMALLNESS] = min(max(parts[SMALLNESS], least), MOST_SMALLNESS)
+        parts[RELAXATION] = max(0.0, parts[RELAXATION])
+        parts[DEPTH] = min(1.0, max(0.0, parts[DEPTH]))

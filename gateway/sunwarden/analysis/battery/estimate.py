@@ -1,0 +1,26 @@
+"""One number with its error."""
+
+from math import sqrt
+
+from msgspec import Struct
+
+# Nine in ten of a normal error lie within this many standard deviations.
+NINE_IN_TEN = 1.645
+
+
+class Estimate(Struct, array_like=True, gc=False):
+    value: float
+    variance: float
+
+    @property
+    def error(self) -> float:
+        """A standard deviation."""
+        return sqrt(self.variance)
+
+    def learn(self, seen: float, error: float) -> None:
+        gain = self.variance / (self.variance + error * error)
+        self.value += gain * (seen - self.value)
+        self.variance *= 1 - gain
+
+    def loosen(self, variance: float, most_error: float) -> None:
+        self.variance = min(self.variance + variance, max(self.variance, most_error**2))

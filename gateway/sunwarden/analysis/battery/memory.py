@@ -1,0 +1,48 @@
+"""What is remembered of the battery."""
+
+from msgspec import Struct, field
+
+from sunwarden.analysis.battery.capacity import Deliveries
+from sunwarden.analysis.battery.change import Change
+from sunwarden.analysis.battery.failure import Steadiness
+from sunwarden.analysis.battery.filling import Filling
+from sunwarden.analysis.battery.habits import Habits
+from sunwarden.analysis.battery.model import Model
+from sunwarden.analysis.battery.stretch import Sums
+from sunwarden.analysis.battery.supply import Supply
+
+
+class Pulse(Struct, array_like=True):
+    """What changes with every sample."""
+
+    sums: Sums = field(default_factory=Sums)
+    supply: Supply = field(default_factory=Supply)
+    steadiness: Steadiness = field(default_factory=Steadiness)
+    # When the battery's voltage was last read.
+    read_age_s: float | None = None
+
+
+class Figures(Struct, array_like=True, frozen=True):
+    """What samples show until the next stretch ends."""
+
+    soc_pct: float | None = None
+    error_pct: float | None = None
+    hours_left: float | None = None
+
+
+class BatteryMemory(Struct):
+    """What changes with every stretch."""
+
+    # The configuration that it was learned under.
+    label: str = ""
+    model: Model | None = None
+    filling: Filling = field(default_factory=Filling)
+    habits: Habits = field(default_factory=Habits)
+    deliveries: Deliveries = field(default_factory=Deliveries)
+    change: Change = field(default_factory=Change)
+    figures: Figures = field(default_factory=Figures)
+    monitor_pct: float | None = None
+    counted: bool = False
+    # Earlier releases kept only these of the time since a full charge.
+    unfilled_s: float = 0.0
+    sunny_s: float = 0.0

@@ -1,0 +1,184 @@
+"""Whether the home has power: the loads can be cut off, or the gateway can die with them."""
+
+from dataclasses import replace
+
+from msgspec import Struct
+
+from sunwarden.analysis.advice import finding
+from sunwarden.analysis.measure.moment import Moment
+from sunwarden.analysis.reading import DAY_S, HOUR_S, Reading, When
+from sunwarden.analysis.sign import Sign
+from sunwarden.analysis.system import System
+
+# A shorter cut is a heavy load's doing, and a shorter gap a restart.
+LEAST_S = 590.0
+# A cut-off is seen within this time of the battery's lowest voltage.
+NOTICED_S = 900.0
+# A blackout is over only when there has been none for this long.
+LINGERS_S = 3 * DAY_S
+# What a sensor reads with no load, as a share of the capacity an hour and in amperes; and what
+# the gateway and the controller take for themselves.
+NO_LOAD_C, NO_LOAD_A, OWN_USE_W = 0.0005, 0.01, 1.5
+# A home whose loads have not all been off for this long does not switch them all off.
+STANDBY_S = 2 * DAY_S
+# For one cell: how closely a cut-off repeats, and how far the voltage then springs back.
+REPEATS_V, REBOUND_V = 0.01, 0.015
+# A battery that rests fuller than this was not cut off for being flat.
+MOST_REBOUND_SOC = 0.4
+# A longer step of the clock is no time that the gateway was off.
+LONGEST_STEP_S = 92 * DAY_S
+
+
+class Supply(Struct, array_like=True, gc=False):
+    """Voltages are one cell's."""
+
+    last_v: float | None = None
+    # The lowest voltage under load of late, while it is low enough for a cut-off, and its age.
+    low_v: float | None = None
+    low_age_s: float = 0.0
+    # When the loads were last all off with a sound battery.
+    idle_age_s: float | None = None
+    # The blackout in progress: when it began, and the highest voltage since.
+    dark_age_s: float | None = None
+    rebound_v: float = 0.0
+    # Whether the gateway itself was off, and whether its clock has still to say for how long.
+    died: bool = False
+    untimed: bool = False
+    was_trusted: bool = False
+    # The voltage at which this site's loads were last seen to be cut off.
+    cut_v: float | None = None
+
+
+class SupplyWatch:
+    def __init__(self, system: System, supply: Supply) -> None:
+        assert system.cell is not None
+        assert system.config.battery is not None
+        self.system, self.cell, self.supply = system, system.cell, supply
+        given_v = system.config.battery.cut_off_v
+        self._given_v = given_v / system.cells if given_v else None
+        self._highest_v = max(system.cell.cut_off_v[1], (self._given_v or 0.0) + REPEATS_V)
+        self._no_load_a = NO_LOAD_C * system.nominal_ah + NO_LOAD_A
+
+    @property
+    def cut_v(self) -> float | None:
+        return self._given_v or self.supply.cut_v
+
+    @property
+    def is_dark(self) -> bool:
+        return self.supply.dark_age_s is not None and not self.supply.died
+
+    def add(
+        self, reading: Reading, now: Moment, volts: float, span_s: float, gap_s: float
+    ) -> float:
+        """Returns the seconds without power that led up to this moment."""
+        supply, when = self.supply, now.when
+        dark_s = 0.0
+        if not span_s and supply.last_v is not None:
+            dark_s = self._cross_gap(reading, when, volts, gap_s)
+        elif supply.untimed and when.trusted:
+            supply.untimed = False
+            dark_s = reading.step_s if 0 < reading.step_s < LONGEST_STEP_S else 0.0
+        elif supply.dark_age_s is not None and not supply.died:
+            dark_s = span_s
+            if self._is_restored(now, volts):
+                supply.dark_age_s = None
+        elif volts < self._highest_v or supply.low_v is not None:
+            self._look_for_cut(now, volts, span_s)
+        supply.last_v, supply.was_trusted = volts, when.trusted or supply.untimed
+        return dark_s
+
+    def sign(self, now: Moment) -> Sign | None:
+        """Asked every few minutes."""
+        supply, when = self.supply, now.when
+        since_age_s, volts = supply.dark_age_s, (supply.cut_v or 0.0) * self.system.cells
+        if since_age_s is None:
+            sound = (supply.last_v or 0.0) > self._highest_v
+            if supply.idle_age_s is None or (sound and self._are_loads_on(now) is False):
+                supply.idle_age_s = when.age_s
+            return Sign("blackout", None, followed=True, lingers_s=LINGERS_S)
+        hours = (when.age_s - since_age_s) / HOUR_S
+        if supply.died:
+            supply.died, supply.dark_age_s = False, None
+            length = "" if supply.untimed else f" for {_length(hours)}"
+            message = f"The battery ran flat, and the home and the gateway had no power{length}."
+            found = finding("blackout", message, cause="gateway_off")
+            if not supply.untimed:
+                found = replace(found, evidence={**found.evidence, "hours": round(hours, 1)})
+        elif hours * HOUR_S >= LEAST_S:
+            message = f"The battery ran flat, and the home's loads were cut off at {volts:.1f} V."
+            found = finding("blackout", message, cause="cut_off", battery_voltage_v=volts)
+        else:
+            return None
+        return Sign("blackout", found, since_age_s=since_age_s, followed=True, lingers_s=LINGERS_S)
+
+    def _cross_gap(self, reading: Reading, when: When, volts: float, gap_s: float) -> float:
+        """A gateway that died on a flat battery is back only once it has been charged. One that
+        finds it still falling was off for some other reason."""
+        supply, cell, limits = self.supply, self.cell, self.system.battery
+        assert supply.last_v is not None
+        assert limits is not None
+        last_v, supply.low_v = supply.last_v, None
+        timed = reading.elapsed_s is not None or (when.trusted and supply.was_trusted)
+        if timed and gap_s < LEAST_S:
+            return gap_s if self.is_dark else 0.0
+        flat_v = max(limits.low_v / self.system.cells, (self.cut_v or 0.0) + REPEATS_V)
+        charged = volts > cell.resting_v(0.6) or (
+            volts > last_v + REBOUND_V and (last_v < cell.cut_off_v[0] or gap_s > 6 * HOUR_S)
+        )
+        if self.is_dark and not charged:
+            return gap_s if timed else 0.0
+        if not (self.is_dark or (last_v < flat_v and charged)):
+            return 0.0
+        supply.died, supply.untimed = True, not timed and supply.was_trusted
+        supply.dark_age_s = supply.dark_age_s or when.age_s - gap_s * timed
+        return gap_s * timed
+
+    def _look_for_cut(self, now: Moment, volts: float, span_s: float) -> None:
+        supply, age_s, on = self.supply, now.when.age_s, self._are_loads_on(now)
+        if age_s - supply.low_age_s > max(NOTICED_S, 2.1 * span_s):
+            supply.low_v = None
+        low_v = supply.low_v
+        if low_v is not None and self._is_cut(now, on, low_v, volts):
+            supply.dark_age_s, supply.rebound_v = age_s - span_s, volts
+            supply.cut_v, supply.low_v = round(low_v, 3), None
+        elif on is not False and volts < min(self._highest_v, low_v or self._highest_v):
+            supply.low_v, supply.low_age_s = volts, age_s
+
+    def _is_cut(self, now: Moment, on: bool | None, low_v: float, volts: float) -> bool:
+        """A household that goes to bed on a low battery must not pass for one that was cut off."""
+        supply, cell = self.supply, self.cell
+        sure_v = cell.cut_off_v[0] if self._given_v is None else self._given_v + REPEATS_V
+        if on is not None:
+            standby = now.when.age_s - (supply.idle_age_s or 0.0) > STANDBY_S
+            return not on and (standby or low_v < max(sure_v, (supply.cut_v or 0.0) + REPEATS_V))
+        unfed = (now.currents.fed_a or 0.0) < self._no_load_a
+        most_v = max(cell.resting_v(MOST_REBOUND_SOC), sure_v + 4 * REBOUND_V)
+        return low_v < sure_v and unfed and low_v + REBOUND_V < volts < most_v
+
+    def _is_restored(self, now: Moment, volts: float) -> bool:
+        supply, on = self.supply, self._are_loads_on(now)
+        supply.rebound_v = max(supply.rebound_v, volts)
+        if on is None:
+            loaded = volts < min(supply.rebound_v - 2 * REBOUND_V, (supply.cut_v or 0) + REBOUND_V)
+            return volts >= self.cell.reconnect_v or loaded
+        # The loads may be connected again, and nobody there to switch them on.
+        return on or volts >= 1.04 * self.cell.reconnect_v
+
+    def _are_loads_on(self, now: Moment) -> bool | None:
+        channels, currents = now.channels, now.currents
+        load_a, net_a = channels.get("load_current_a"), channels.get("battery_current_a")
+        if load_a is not None and load_a > self._no_load_a:
+            return True
+        if net_a is None:
+            return None if load_a is None else False
+        fed_a = currents.fed_a or 0.0
+        own_a = OWN_USE_W / channels["battery_voltage_v"] + 2 * self._no_load_a
+        if 0.85 * fed_a - net_a > own_a:
+            return True
+        return None if load_a is None and currents.fed_a is None and net_a > own_a else False
+
+
+def _length(hours: float) -> str:
+    if hours < 1.5:
+        return f"{60 * hours:.0f} minutes"
+    return f"{hours:.0f} hours" if hours < 48 else f"{hours / 24:.1f} days"

@@ -1,0 +1,92 @@
+"""The stage of charge: the controller's own word, or else what it is seen to do."""
+
+from sunwarden.analysis.measure.charging import set_point_shift_v
+from sunwarden.analysis.measure.moment import Currents, Demand, Flow
+from sunwarden.analysis.measure.regulation import Regulation
+from sunwarden.analysis.reading import Channels
+from sunwarden.analysis.system import System
+from sunwarden.sdk import Stage
+
+HELD = frozenset(("absorption", "float", "equalisation"))
+_SAID = {float(stage): stage.name.lower() for stage in Stage if stage != Stage.OFF}
+# As shares of the capacity an hour: no current; what a full battery takes; what only a hungry one
+# does.
+IDLE_C, FLOATING_C, HUNGRY_C = 0.001, 0.008, 0.025
+
+
+def name_stage(
+    system: System,
+    regulation: Regulation,
+    channels: Channels,
+    demand: Demand,
+    flow: Flow,
+    currents: Currents,
+    limited: bool | None,
+    span_s: float,
+) -> str | None:
+    """`limited` says whether an MPPT controller is backing off."""
+    limits, volts, net_a = system.battery, channels.get("battery_voltage_v"), currents.net_a
+    if limits is None or volts is None:
+        return None
+    amps = currents.fed_a if net_a is None else net_a
+    regulation.follow(volts, amps, span_s)
+    stage = _SAID.get(channels.get("controller_stage", 0.0))
+    if stage is None and demand.may_limit:
+        holding = _is_holding_back(system, flow, limited)
+        stage = _held_stage(system, regulation, channels, currents, holding)
+    if stage is not None:
+        regulation.learn(stage)
+        return stage
+    idle_a, power = IDLE_C * system.nominal_ah, flow.power_w
+    if net_a is not None and net_a <= idle_a:
+        return "discharging" if net_a < -idle_a else "idle"
+    if (
+        net_a is None
+        and (currents.fed_a or 0.0) <= idle_a
+        and (power or 0) <= 0.01 * system.rated_w
+    ):
+        return None
+    return "trickle" if volts < 0.955 * limits.low_v and not limits.volts_per_c else "bulk"
+
+
+def _is_holding_back(system: System, flow: Flow, limited: bool | None) -> bool | None:
+    holding, power = limited if flow.duty is None else flow.duty < 0.98, flow.power_w
+    if holding is None and power is not None and power < 0.003 * system.rated_w:
+        return flow.open_v is not None or (flow.on_v or 0.0) > 0.75 * system.voc_v or None
+    return holding
+
+
+def _held_stage(
+    system: System,
+    regulation: Regulation,
+    channels: Channels,
+    currents: Currents,
+    holding: bool | None,
+) -> str | None:
+    """Which set point the battery is being held at, if any."""
+    limits, volts, net_a = system.battery, channels["battery_voltage_v"], currents.net_a
+    assert limits is not None
+    shift_v, capacity_ah = set_point_shift_v(system, channels), system.nominal_ah
+    amps = currents.fed_a if net_a is None else net_a
+    tapered = amps is not None and amps < FLOATING_C * capacity_ah
+    # An MPPT controller also holds back at its own limit of current. A PWM one has none.
+    switching = bool(holding) and not system.mppt
+    kept = bool(holding) or regulation.is_steady
+    floatable = volts >= limits.float_v + min(0.0, shift_v)
+    if floatable and kept and regulation.is_at_float(volts):
+        return "float"
+    if volts >= limits.absorb_v + shift_v:
+        if regulation.is_equalising(volts):
+            return "equalisation"
+        climbing = holding is False or regulation.is_short_of_absorption(volts)
+        return None if climbing and not kept and not tapered else "absorption"
+    if switching:
+        return "absorption" if (net_a or 0.0) > HUNGRY_C * capacity_ah else "float"
+    if holding and (tapered or amps is None):
+        return "float"
+    drained = net_a is not None and net_a < -2 * IDLE_C * capacity_ah
+    if not floatable or drained or (holding is False and not regulation.is_steady):
+        return None
+    # LiFePO4 stays as steady as this all through its bulk charge.
+    told = amps is not None or not (system.cell and system.cell.plateau)
+    return "float" if tapered or (told and regulation.is_surely_held(amps)) else None
