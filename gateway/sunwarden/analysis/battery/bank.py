@@ -29,7 +29,7 @@ NO_IDEA = 0.29
 # The share of their capacity that homes draw in an hour of the night, and its spread.
 USUAL_FALL, FALL_SPREAD = 0.01, 0.012
 # How far the capacity can move in a day, as a share; and the curve, against its spread.
-SMALLNESS_DRIFT, CURVE_DRIFT = 0.02, 0.12
+SMALLNESS_DRIFT, CURVE_DRIFT = 0.01, 0.12
 # A night that ends this many errors away is no scatter. Two in a row show a change of the bank.
 SURPRISE, NIGHTS_TO_CHANGE = 2.5, 2
 
@@ -104,9 +104,21 @@ class Bank(Struct):
         self.covariance[DEPTH][DEPTH] = error * error
 
     def allow(self, delivered: float) -> None:
-        """The bank holds at least what it has delivered, as a share of its label."""
-        if delivered * self.smallness > 1:
-            self.parts[SMALLNESS] = 1 / delivered
+        """A bank that has delivered more than its label, as a share of it, holds that much."""
+        if delivered > 1:
+            self.parts[SMALLNESS] = min(self.smallness, 1 / delivered)
+
+    def see_full(self, most: float, error: float, weight: float) -> None:
+        """The bank seems no deeper than `most`. A cold or sulphated one seems so early, and a count
+        that says that much is still to be put back is believed before it."""
+        depth, variance = self.parts[DEPTH], self.covariance[DEPTH][DEPTH]
+        doubt = (error**2 + (0.5 * max(0.0, depth - most)) ** 2) / weight
+        gain = variance / (variance + doubt)
+        self.parts[DEPTH] -= gain * max(0.0, depth - most)
+        for other in PARTS:
+            self.covariance[DEPTH][other] *= 1 - gain
+            self.covariance[other][DEPTH] *= 1 - gain
+        self.covariance[DEPTH][DEPTH] += gain * gain * doubt
 
     def age(self, cell: Cell) -> None:
         """A night has passed. What was learned grows less sure, and the curve more typical."""
@@ -129,15 +141,19 @@ class Bank(Struct):
         miss_v = lift_v - self.lift_v(freshness)
         self._learn((0, 1, freshness, 0), miss_v, max(error_v, abs(miss_v)))
 
-    def see_dawn(self, cell: Cell, resting_v: float, freshness: float, error_v: float) -> float:
-        """Returns the depth that this night has shown the capacity by: none for a stray one."""
+    def see_dawn(self, cell: Cell, resting_v: float, freshness: float, error_v: float, recounted: bool) -> float:
+        """Returns the depth that this night has shown the capacity by: none for a stray one.
+
+        `recounted` says that the bank has been full since the last night. Otherwise the two share
+        any mistake of the count.
+        """
         soc, slope = cell.charge_at(resting_v - self.lift_v(freshness))
         row, miss_v = (0, 1, freshness, -slope), slope * (soc - 1 + self.parts[DEPTH])
         error_v = hypot(error_v, sqrt(self.scatter), 0.3 * self.relaxation_v * freshness)
         spread_v = hypot(error_v, self._spread(row))
         if abs(miss_v) > SURPRISE * spread_v:
             way = 1 if miss_v > 0 else -1
-            self.surprises = self.surprises + way if self.surprises * way > 0 else way
+            self.surprises = self.surprises + way * recounted if self.surprises * way > 0 else way
             if abs(self.surprises) < NIGHTS_TO_CHANGE:
                 return 0.0
             self._doubt_capacity()

@@ -7,91 +7,107 @@ from msgspec import Struct
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.battery.model import Step
 from sunwarden.analysis.battery.stretch import Stretch
+from sunwarden.analysis.reading import DAY_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.pv.cell import Cell
 
 # Cycles that make the usual, that are kept for it, and that are compared with it.
-LEAST_CYCLES, KEPT_CYCLES, RECENT_CYCLES = 5, 21, 4
-# A smaller recharge, as a share of the label, shows nothing.
-LEAST_RECHARGE = 0.03
+LEAST_CYCLES, KEPT_CYCLES, RECENT_CYCLES = 4, 21, 4
+# The share of a day's charge that makes up for the night; and the least night that shows
+# anything, as a share of the label.
+NIGHTS_SHARE, LEAST_DRAWN = 0.7, 0.04
 # How much deeper the voltage must make the nights look: than a few weeks ago, and than when the
 # bank was first seen, since the seasons move a sound bank's voltage too.
-LEAST_STEP, LEAST_SLIDE = 0.11, 0.3
+LEAST_STEP, LEAST_SLIDE = 0.1, 0.3
 # And that must leave the bank no more than this share of what it held.
 WORN = 0.6
 # After a charger that no sensor sees, recharges are not believed for this long.
 DISTRUST_H = 14 * 24.0
 
 
-class Change(Struct):
-    """A cycle's excess is its depth by the voltage at dawn, less the next day's recharge."""
+class Cycle(Struct, array_like=True, frozen=True):
+    """A night's depth by the voltage at dawn, and by the next day's recharge."""
 
-    dawn_depth: float | None = None
+    by_voltage: float
+    by_recharge: float
+
+    @property
+    def excess(self) -> float:
+        return self.by_voltage - self.by_recharge
+
+
+class Change(Struct):
+    # The cycle in progress. On a plateau the voltage has nothing against the recharge.
+    dawn_v: float | None = None
     recharge: float = 0.0
     filled: bool = False
     distrust_h: float = 0.0
-    # The latest cycles' excess and recharge, the excess of those before, and its first median.
-    recent: list[tuple[float, float]] = []
-    earlier: list[float] = []
+    recent: list[Cycle] = []
+    earlier: list[Cycle] = []
+    # The usual excess when the bank was first seen.
     first: float | None = None
 
-    def add(self, cell: Cell, stretch: Stretch, step: Step, charging: bool) -> None:
+    def add(self, cell: Cell, stretch: Stretch, step: Step) -> None:
         self.distrust_h = DISTRUST_H if step.other_charger else self.distrust_h - stretch.hours
         self.distrust_h = max(0.0, self.distrust_h)
         if step.dawn_v is not None:
-            self._end_cycle()
-            flat = cell.plateau is not None and step.dawn_v > cell.plateau[0]
-            self.dawn_depth = -1.0 if flat else 1 - cell.charge_at(step.dawn_v)[0]
-        if step.stored is None or self.distrust_h:
-            self.dawn_depth = None
-        elif charging or not self.filled:
-            self.recharge += step.stored * stretch.hours
+            self._end_cycle(cell)
+            self.dawn_v = step.dawn_v
+        fed = stretch.net if stretch.fed is None else stretch.fed
+        if fed is None or self.distrust_h:
+            self.dawn_v = None
+        else:
+            self.recharge += max(0.0, fed) * stretch.hours
             self.filled |= stretch.full
 
     def skip(self) -> None:
-        if not self.filled:
-            self.dawn_depth = None
+        """A part of the recharge may have been missed."""
+        if self.recharge and not self.filled:
+            self.dawn_v = None
 
     def sign(self) -> Sign | None:
-        if len(self.earlier) < LEAST_CYCLES or self.first is None:
+        if len(self.earlier) < LEAST_CYCLES:
             return None
-        recharge = median(recharge for _, recharge in self.recent)
-        excesses = [excess for excess, _ in self.recent]
-        usual = median(self.earlier)
-        deeper = max(self._beyond(median(excesses), usual), 0.0)
-        if self._beyond(max(excesses), usual) == 0 and max(excesses) - usual < LEAST_STEP / 2:
-            return Sign("battery_capacity_loss", None, followed=True)
-        share = recharge / (recharge + deeper)
-        if share > WORN or not self._beyond(sorted(excesses)[1], usual):
+        deeper = [self._deeper(cycle) for cycle in self.recent]
+        usual = median(cycle.excess for cycle in self.earlier)
+        if not any(deeper) and max(c.excess for c in self.recent) - usual < LEAST_STEP / 2:
+            return Sign("battery_capacity_loss", None, clear_s=2 * DAY_S, followed=True)
+        drawn = median(cycle.by_recharge for cycle in self.recent)
+        share = drawn / (drawn + median(deeper))
+        if share > WORN or deeper.count(0.0) > 1:
             return None
         message = (
             f"Overnight the battery now falls about {1 / share:.1f} times as far as it used to, "
             f"for the same recharge next day. So it holds roughly {share:.0%} of what it did."
         )
-        evidence = {"fall_ratio": round(1 / share, 1), "nights": len(excesses)}
+        evidence = {"fall_ratio": round(1 / share, 1), "nights": len(deeper)}
         found = finding("battery_capacity_loss", message, method="change", **evidence)
         return Sign("battery_capacity_loss", found, followed=True)
 
-    def _beyond(self, excess: float, usual: float) -> float:
+    def _deeper(self, cycle: Cycle) -> float:
         """How much deeper than it used to be, or 0 if that is within a sound bank's scatter."""
-        assert self.first is not None
-        scatter = 1.5 * median(abs(other - usual) for other in self.earlier)
-        if excess - self.first > max(LEAST_SLIDE, 3 * scatter):
-            return excess - self.first
-        return excess - usual if excess - usual > max(LEAST_STEP, 3 * scatter) else 0.0
+        excesses = [other.excess for other in self.earlier]
+        usual = median(excesses)
+        scatter = 1.5 * median(abs(excess - usual) for excess in excesses)
+        if self.first is not None and cycle.excess - self.first > max(LEAST_SLIDE, 3 * scatter):
+            return cycle.excess - self.first
+        # A light recharge alone proves nothing: the voltage must be lower than usual too.
+        lower = cycle.by_voltage - median(other.by_voltage for other in self.earlier)
+        stepped = cycle.excess - usual > max(LEAST_STEP, 3 * scatter) and lower > LEAST_STEP / 2
+        return cycle.excess - usual if stepped else 0.0
 
-    def _end_cycle(self) -> None:
-        depth, recharge, filled = self.dawn_depth, self.recharge, self.filled
+    def _end_cycle(self, cell: Cell) -> None:
+        dawn_v, drawn, filled = self.dawn_v, NIGHTS_SHARE * self.recharge, self.filled
         self.recharge, self.filled = 0.0, False
-        if depth is None or not filled or recharge < LEAST_RECHARGE:
+        if dawn_v is None or not filled or drawn < LEAST_DRAWN:
             return
-        # On a plateau the voltage has nothing against the recharge.
-        excess = 0.0 if depth == -1 else depth - recharge
-        self.recent.append((round(excess, 3), round(recharge, 3)))
+        flat = cell.plateau is not None and dawn_v > cell.plateau[0]
+        depth = drawn if flat else 1 - cell.charge_at(dawn_v)[0]
+        self.recent.append(Cycle(round(depth, 2), round(drawn, 2)))
         if len(self.recent) <= RECENT_CYCLES:
             return
-        oldest, _ = self.recent.pop(0)
-        if len(self.earlier) < LEAST_CYCLES or oldest - median(self.earlier) < 0.7 * LEAST_STEP:
+        oldest = self.recent.pop(0)
+        if len(self.earlier) < LEAST_CYCLES or not self._deeper(oldest):
             self.earlier = [*self.earlier[1 - KEPT_CYCLES :], oldest]
         if len(self.earlier) < KEPT_CYCLES:
-            self.first = median(self.earlier)
+            self.first = median(cycle.excess for cycle in self.earlier)

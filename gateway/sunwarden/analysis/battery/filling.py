@@ -134,7 +134,7 @@ class Filling(Struct, array_like=True):
             return "weather", "There has been little sun.", {}
         if not spell.fed:
             return "unknown", "", {}
-        words = "There has been sun, and the array is too small for what the home uses."
+        words = "It is given too little charge for what the home uses."
         return (
             "small_array",
             words,

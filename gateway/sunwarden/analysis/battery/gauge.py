@@ -59,6 +59,7 @@ class Gauge(Struct, array_like=True):
             self._count(cell, bank, stretch, stored, pressure_v)
         # A voltage that is only slow to fall after a charge is no other charger's.
         unseen = lifted and not fed and stored is not None and self.since_charging_h > SETTLING_H
+        unseen = unseen and stretch.volts > cell.resting_v(1.0) + SURELY_CHARGING_V
         self.since_charging_h = 0.0 if charging else self.since_charging_h + hours
         if not charging:
             self._read(cell, bank, stretch)
@@ -81,11 +82,13 @@ class Gauge(Struct, array_like=True):
         self.depth.variance = min(self.depth.variance, bound_error(depth) ** 2)
 
     def _is_lifted(self, cell: Cell, stretch: Stretch, above_v: float) -> bool:
-        """A gauge that knows little cannot say what is above the resting voltage."""
+        """Whether the voltage itself shows a charger. It also springs up when a load stops, so
+        where a sensor would see the usual charger, it must be above any resting voltage."""
+        sensed = stretch.net is not None or stretch.fed is not None
         top_v = cell.plateau[1] if cell.plateau else cell.resting_v(1.0) + CHARGING_V
-        if stretch.volts < top_v and (cell.plateau or self.depth.error > 0.5 * NO_IDEA):
+        if stretch.volts < top_v and (sensed or cell.plateau or self.depth.error > 0.5 * NO_IDEA):
             return False
-        return above_v > (CHARGING_V if stretch.net is None else SURELY_CHARGING_V)
+        return above_v > (SURELY_CHARGING_V if sensed else CHARGING_V)
 
     def _count(
         self, cell: Cell, bank: Bank, stretch: Stretch, stored: float, pressure_v: float

@@ -124,10 +124,11 @@ class Model(Struct):
         """From one full charge to the next, what went in and was not seen to leave went unseen."""
         bank, balance, depth = self.bank, self.balance, self.gauge.depth.value
         if self.anchored_h < ANCHORED_H:
-            bank.recount(min(most, bank.parts[DEPTH]), min(bound_error(most), bank.error(DEPTH)))
-        else:
+            bank.see_full(most, bound_error(most), min(1.0, stretch.hours))
+            self.anchored_h *= bank.parts[DEPTH] > most + FULL_DEPTH
+        elif most < FULL_DEPTH or not cell.gasses:
             bank.recount(depth, bound_error(most))
-        self.anchored_h = 0.0
+            self.anchored_h = 0.0
         if balance is not None and balance.hours < 20:
             return
         if balance is not None:
@@ -183,6 +184,6 @@ class Model(Struct):
         self.proof_depth *= PROOF_KEPT
         if counted and not flat and self.anchored_h < ANCHORED_H:
             sag_v = hypot(bank.ohm.error, 0.3 * bank.ohm.value) * night.current
-            shown = bank.see_dawn(cell, night.resting_v, freshness, sag_v)
+            shown = bank.see_dawn(cell, night.resting_v, freshness, sag_v, self.anchored_h < night.hours + 6)
             self.proof_depth = max(self.proof_depth, shown)
         return night.resting_v

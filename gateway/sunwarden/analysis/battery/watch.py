@@ -148,10 +148,11 @@ class BatteryWatch:
             now.channels.get("battery_soc_pct", 0.0) >= FULL_PCT and model.gauge.is_charging
         )
         memory.filling.add(stretch, when, use, _is_sunny(system, now), shown_full)
-        broken = step.other_charger or stretch.full or stretch.net is None
+        inferred = "battery_current_a" not in now.channels
+        broken = step.other_charger or stretch.net is None or (stretch.full and inferred)
         memory.deliveries.add(when.age_s, None if broken else -(stretch.net or 0) * stretch.hours)
         model.bank.allow(memory.deliveries.most)
-        memory.change.add(self.cell, stretch, step, model.gauge.is_charging)
+        memory.change.add(self.cell, stretch, step)
         self._show(now)
         seconds = stretch.hours * HOUR_S
         self._signs += [

@@ -137,6 +137,8 @@ class Faults:
         for key, age_s in list(self.ledger.expiries.items()):
             if now.age_s > age_s:
                 recurring = key in self.active and not self.shows(key)
+                if recurring:
+                    self.ledger.past[key] = Past(now.age_s, self.active[key].occurrences)
                 self.clear(key, "It has stayed away" if recurring else "No longer current")
 
     def follow_step(self, step_s: float) -> None:

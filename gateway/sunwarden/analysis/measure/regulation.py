@@ -16,6 +16,7 @@ LEAST_EQUALISING_V = 2.43
 STEADY_S, SURELY_HELD_S = 590.0, HOUR_S
 # While a voltage is held, a current that moves by this share shows that it is held on purpose.
 YIELDING = 0.25
+LONGEST_ABSORPTION_S = 6 * HOUR_S
 KEPT_CHARGES = 5
 
 
@@ -66,6 +67,12 @@ class Regulation:
     @property
     def is_steady(self) -> bool:
         return self.points.level_s >= STEADY_S
+
+    @property
+    def outlasts_absorption(self) -> bool:
+        limits = self.system.battery
+        high = limits is not None and self.points.level_v >= limits.absorb_v
+        return high and self.points.level_s > LONGEST_ABSORPTION_S
 
     def is_surely_held(self, amps: float | None) -> bool:
         """A charger at its limit keeps its current, and one that holds a voltage lets it go."""

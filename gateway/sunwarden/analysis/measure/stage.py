@@ -73,7 +73,7 @@ def _held_stage(
     switching = bool(holding) and not system.mppt
     kept = bool(holding) or regulation.is_steady
     floatable = volts >= limits.float_v + min(0.0, shift_v)
-    if floatable and kept and regulation.is_at_float(volts):
+    if floatable and ((kept and regulation.is_at_float(volts)) or regulation.outlasts_absorption):
         return "float"
     if volts >= limits.absorb_v + shift_v:
         if regulation.is_equalising(volts):
@@ -85,6 +85,8 @@ def _held_stage(
     if holding and (tapered or amps is None):
         return "float"
     drained = net_a is not None and net_a < -2 * IDLE_C * capacity_ah
+    if holding and (regulation.is_at_float(volts) or regulation.is_surely_held(amps)):
+        return "float"
     if not floatable or drained or (holding is False and not regulation.is_steady):
         return None
     # LiFePO4 stays as steady as this all through its bulk charge.
