@@ -64,7 +64,7 @@ CELLS = {
         _LEAD_ACID,
         plateau=None,
         slope_spread=0.18,
-        offset_v=0.02,
+        offset_v=0.017,
         relaxation_v=Typical(0.025, 0.025),
         ohm=Typical(0.8, 0.4),
         wander_v=0.008,

@@ -30,6 +30,8 @@ NO_IDEA = 0.29
 USUAL_FALL, FALL_SPREAD = 0.01, 0.012
 # How far the capacity can move in a day, as a share; and the curve, against its spread.
 SMALLNESS_DRIFT, CURVE_DRIFT = 0.01, 0.12
+# Makes differ most when full. This share of the offset has gone by the time that they are empty.
+OFFSET_FADES = 0.85
 # A night that ends this many errors away is no scatter. Two in a row show a change of the bank.
 SURPRISE, NIGHTS_TO_CHANGE = 2.5, 2
 
@@ -79,8 +81,9 @@ class Bank(Struct):
         """A standard deviation."""
         return sqrt(max(0.0, self.covariance[part][part]))
 
-    def lift_v(self, freshness: float) -> float:
-        return self.parts[OFFSET] + self.parts[RELAXATION] * freshness
+    def lift_v(self, depth: float, freshness: float = 0.0) -> float:
+        """How far this bank rests above the typical curve."""
+        return self.parts[OFFSET] * _offset_share(depth) + self.parts[RELAXATION] * freshness
 
     def current(self, stretch: Stretch) -> float:
         """The best guess at the net current while nothing is charging."""
@@ -138,17 +141,21 @@ class Bank(Struct):
 
     def see_dusk(self, lift_v: float, freshness: float, error_v: float) -> None:
         """`lift_v` is how far a bank that was lately full stands above the typical curve."""
-        miss_v = lift_v - self.lift_v(freshness)
+        miss_v = lift_v - self.lift_v(0.0, freshness)
         self._learn((0, 1, freshness, 0), miss_v, max(error_v, abs(miss_v)))
 
-    def see_dawn(self, cell: Cell, resting_v: float, freshness: float, error_v: float, recounted: bool) -> float:
+    def see_dawn(
+        self, cell: Cell, resting_v: float, freshness: float, error_v: float, recounted: bool
+    ) -> float:
         """Returns the depth that this night has shown the capacity by: none for a stray one.
 
         `recounted` says that the bank has been full since the last night. Otherwise the two share
         any mistake of the count.
         """
-        soc, slope = cell.charge_at(resting_v - self.lift_v(freshness))
-        row, miss_v = (0, 1, freshness, -slope), slope * (soc - 1 + self.parts[DEPTH])
+        depth = self.parts[DEPTH]
+        soc, slope = cell.charge_at(resting_v - self.lift_v(depth, freshness))
+        steepness = max(0.5 * slope, slope + OFFSET_FADES * self.parts[OFFSET])
+        row, miss_v = (0, _offset_share(depth), freshness, -steepness), slope * (soc - 1 + depth)
         error_v = hypot(error_v, sqrt(self.scatter), 0.3 * self.relaxation_v * freshness)
         spread_v = hypot(error_v, self._spread(row))
         if abs(miss_v) > SURPRISE * spread_v:
@@ -180,3 +187,7 @@ class Bank(Struct):
         parts[SMALLNESS] = min(max(parts[SMALLNESS], least), MOST_SMALLNESS)
         parts[RELAXATION] = max(0.0, parts[RELAXATION])
         parts[DEPTH] = min(1.0, max(0.0, parts[DEPTH]))
+
+
+def _offset_share(depth: float) -> float:
+    return 1 - OFFSET_FADES * depth

@@ -19,8 +19,12 @@ NIGHTS_SHARE, LEAST_DRAWN = 0.7, 0.04
 # How much deeper the voltage must make the nights look: than a few weeks ago, and than when the
 # bank was first seen, since the seasons move a sound bank's voltage too.
 LEAST_STEP, LEAST_SLIDE = 0.1, 0.3
+# It must also exceed this many of the usual cycles' median deviations.
+SCATTERS = 6.0
+# A cycle is compared only with those whose recharge, times this, was as large; and needs so many.
+ALIKE, LEAST_ALIKE = 1.4, 3
 # And that must leave the bank no more than this share of what it held.
-WORN = 0.6
+WORN = 0.55
 # After a charger that no sensor sees, recharges are not believed for this long.
 DISTRUST_H = 14 * 24.0
 
@@ -86,14 +90,16 @@ class Change(Struct):
 
     def _deeper(self, cycle: Cycle) -> float:
         """How much deeper than it used to be, or 0 if that is within a sound bank's scatter."""
-        excesses = [other.excess for other in self.earlier]
-        usual = median(excesses)
-        scatter = 1.5 * median(abs(excess - usual) for excess in excesses)
-        if self.first is not None and cycle.excess - self.first > max(LEAST_SLIDE, 3 * scatter):
+        alike = [c for c in self.earlier if cycle.by_recharge < ALIKE * c.by_recharge]
+        if len(alike) < LEAST_ALIKE:
+            return 0.0
+        usual = median(other.excess for other in alike)
+        scatter = SCATTERS * median(abs(other.excess - usual) for other in alike)
+        if self.first is not None and cycle.excess - self.first > max(LEAST_SLIDE, scatter):
             return cycle.excess - self.first
         # A light recharge alone proves nothing: the voltage must be lower than usual too.
         lower = cycle.by_voltage - median(other.by_voltage for other in self.earlier)
-        stepped = cycle.excess - usual > max(LEAST_STEP, 3 * scatter) and lower > LEAST_STEP / 2
+        stepped = cycle.excess - usual > max(LEAST_STEP, scatter) and lower > LEAST_STEP / 2
         return cycle.excess - usual if stepped else 0.0
 
     def _end_cycle(self, cell: Cell) -> None:
@@ -107,7 +113,7 @@ class Change(Struct):
         if len(self.recent) <= RECENT_CYCLES:
             return
         oldest = self.recent.pop(0)
-        if len(self.earlier) < LEAST_CYCLES or not self._deeper(oldest):
+        if not self._deeper(oldest):
             self.earlier = [*self.earlier[1 - KEPT_CYCLES :], oldest]
         if len(self.earlier) < KEPT_CYCLES:
             self.first = median(cycle.excess for cycle in self.earlier)

@@ -20,7 +20,7 @@ LIFT_BUILDS, LIFT_FADES, LIFT_FADES_H = 0.05, 0.08, 48.0
 # For this long after charging the voltage is higher still.
 SETTLING_H = 1.5
 # The voltage's mistakes last this long, at rest and on charge. More readings within it add nothing.
-SHARED_H, SHARED_ON_CHARGE_H = 3.0, 1.0
+SHARED_H, SHARED_ON_CHARGE_H = 3.0, 0.5
 # How far depth strays in an hour: when counted, and when the loads are not seen.
 COUNTED_STRAY, UNCOUNTED_STRAY = 0.005, 0.015
 # The share by which acceptance differs between banks, and the least error of a depth found by it.
@@ -45,7 +45,7 @@ class Gauge(Struct, array_like=True):
         """`stored` is the current that goes into store, if any is known. Returns whether a charger
         that no sensor sees is at work."""
         depth, hours, before = self.depth, stretch.hours, self.depth.value
-        pressure_v = stretch.volts - cell.resting_v(1 - before) - bank.lift_v(0.0)
+        pressure_v = stretch.volts - cell.resting_v(1 - before) - bank.lift_v(before)
         above_v = pressure_v - bank.relaxation_v * self.freshness
         lifted, fed = self._is_lifted(cell, stretch, above_v), stretch.peak > LEAST_CHARGE_C
         charging = lifted or (fed and (stretch.net is not None or above_v > 0))
@@ -59,7 +59,6 @@ class Gauge(Struct, array_like=True):
             self._count(cell, bank, stretch, stored, pressure_v)
         # A voltage that is only slow to fall after a charge is no other charger's.
         unseen = lifted and not fed and stored is not None and self.since_charging_h > SETTLING_H
-        unseen = unseen and stretch.volts > cell.resting_v(1.0) + SURELY_CHARGING_V
         self.since_charging_h = 0.0 if charging else self.since_charging_h + hours
         if not charging:
             self._read(cell, bank, stretch)
@@ -70,7 +69,7 @@ class Gauge(Struct, array_like=True):
     def glance(self, cell: Cell, bank: Bank, stretch: Stretch) -> None:
         """One reading after a gap, with no knowledge of what went just before it."""
         current = bank.current(stretch)
-        resting_v = stretch.volts - bank.lift_v(self.freshness) - bank.ohm.value * current
+        resting_v = stretch.volts - self._lift_v(bank) - bank.ohm.value * current
         top_v = cell.plateau[0] if cell.plateau else cell.resting_v(1.0) + CHARGING_V
         if stretch.peak < LEAST_CHARGE_C and resting_v < top_v:
             soc, slope = cell.charge_at(resting_v)
@@ -80,6 +79,9 @@ class Gauge(Struct, array_like=True):
         """The bank is known to be no deeper than this."""
         self.depth.value = min(self.depth.value, depth)
         self.depth.variance = min(self.depth.variance, bound_error(depth) ** 2)
+
+    def _lift_v(self, bank: Bank) -> float:
+        return bank.lift_v(self.depth.value, self.freshness)
 
     def _is_lifted(self, cell: Cell, stretch: Stretch, above_v: float) -> bool:
         """Whether the voltage itself shows a charger. It also springs up when a load stops, so
@@ -115,7 +117,7 @@ class Gauge(Struct, array_like=True):
 
     def _read(self, cell: Cell, bank: Bank, stretch: Stretch) -> None:
         depth, current = self.depth, bank.current(stretch)
-        resting_v = stretch.volts - bank.lift_v(self.freshness) - bank.ohm.value * current
+        resting_v = stretch.volts - self._lift_v(bank) - bank.ohm.value * current
         if cell.plateau and resting_v > cell.plateau[0]:
             # All that it says is that the knee is still to come, so that the depth was wrong.
             deepest = 1 - cell.charge_at(cell.plateau[0])[0]

@@ -184,6 +184,8 @@ class Model(Struct):
         self.proof_depth *= PROOF_KEPT
         if counted and not flat and self.anchored_h < ANCHORED_H:
             sag_v = hypot(bank.ohm.error, 0.3 * bank.ohm.value) * night.current
-            shown = bank.see_dawn(cell, night.resting_v, freshness, sag_v, self.anchored_h < night.hours + 6)
+            shown = bank.see_dawn(
+                cell, night.resting_v, freshness, sag_v, self.anchored_h < night.hours + 6
+            )
             self.proof_depth = max(self.proof_depth, shown)
         return night.resting_v

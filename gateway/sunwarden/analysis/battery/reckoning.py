@@ -12,7 +12,7 @@ from sunwarden.pv.cell import Cell
 from sunwarden.pv.sun import Sun
 
 # What no number of readings takes away: a share of the depth, and a few points of any charge.
-SCALE_ERROR, LEAST_ERROR = 0.2, 0.025
+SCALE_ERROR, LEAST_ERROR = 0.25, 0.028
 # A figure with a wider error, in points, is left out.
 WIDEST_PCT = 35
 # A fall that is known no better than this share of itself gives no hours.
@@ -41,7 +41,7 @@ class Reckoning:
         # The share of the true capacity that can still be drawn, and its error.
         kept = cell.reserve
         if cut_v is not None:
-            resting_v = cut_v - self.bank.lift_v(0.0) + self.bank.ohm.value * self.bank.fall.value
+            resting_v = cut_v - self.bank.lift_v(1.0) + self.bank.ohm.value * self.bank.fall.value
             kept = max(kept, cell.charge_at(resting_v)[0])
         self.left: float | None = 1 - depth.value - kept if self.known else None
         self.left_error = self.error * usable
