@@ -13,8 +13,11 @@ from sunwarden.analysis.system import System
 ALLOWED_S = 7 * DAY_S
 # A battery is full after this long nearly so, or this long at a set point whatever it takes.
 TOPPED_S, HELD_S = 880.0, 2 * HOUR_S
-# Days with less strong sun than this are dull. No visit can mend the weather, so it waits longer.
-DULL_SHARE, DULL_ALLOWED_S = 2 / 24, 14 * DAY_S
+# Days with less strong sun than this are dull.
+DULL_SHARE = 2 / 24
+# No visit can mend the weather, and none is needed yet by a battery that has lately been nearly
+# full. For this long those are only noted.
+NEARLY_S, PATIENCE_S = 6 * DAY_S, 14 * DAY_S
 # A clear day gives a quarter of its charge within this share of its peak; a capped one gives more.
 NEAR_TOP, CAPPED_SHARE = 0.03, 0.4
 # A cap that is nearer than this to the array's own current costs too little to blame.
@@ -65,6 +68,7 @@ class Filling(Struct, array_like=True):
     spell: Spell | None = None
     # The mean use on days that ended full.
     usual_use: float | None = None
+    nearly_age_s: float | None = None
 
     def add(
         self, stretch: Stretch, when: When, use: float | None, sunny: bool, shown_full: bool
@@ -75,6 +79,8 @@ class Filling(Struct, array_like=True):
         self.sunny_s += seconds * sunny
         self.topped_s += seconds if shown_full else stretch.topped_h * HOUR_S
         self.held_s += stretch.held_h * HOUR_S
+        if stretch.nearly:
+            self.nearly_age_s = when.age_s
         spell = self.spell = self.spell or Spell()
         spell.add(stretch, use)
         if self.topped_s < TOPPED_S and self.held_s < HELD_S:
@@ -109,7 +115,9 @@ class Filling(Struct, array_like=True):
             **evidence,
         )
         found = replace(found, advice=UNFILLED_ADVICE.get(cause, found.advice))
-        if cause == "weather" and self.unfilled_s < DULL_ALLOWED_S:
+        nearly = self.nearly_age_s is not None and when.age_s - self.nearly_age_s < NEARLY_S
+        can_wait = cause == "weather" or (nearly and cause != "charger_limit")
+        if can_wait and self.unfilled_s < PATIENCE_S:
             found = replace(found, severity="info")
         return Sign(
             "battery_never_full", found, since_age_s=when.age_s - days * DAY_S, followed=True

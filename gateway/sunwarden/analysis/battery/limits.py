@@ -10,10 +10,10 @@ from sunwarden.analysis.system import System
 from sunwarden.sdk import Stage
 
 RAISE_S, CLEAR_S = 600.0, 4 * HOUR_S
-# For one cell. No controller floats it higher, unless for the cold; none equalises it higher.
-HIGHEST_FLOAT_V, HIGHEST_EQUALISING_V = 2.3, 2.72
+# For one cell. A float above the first is raised for the cold; nothing equalises above the second.
+USUAL_FLOAT_V, HIGHEST_EQUALISING_V = 2.28, 2.72
 # With no thermometer on it, a battery is taken to be cold when the days are colder than this.
-COLD_DAYS_C = 15.0
+COLD_DAYS_C = 20.0
 
 
 def deep_discharge(system: System, now: Moment, volts: float) -> Sign | None:
@@ -67,5 +67,5 @@ def _cold_shift_v(system: System, now: Moment, float_v: float | None, air_c: flo
         return set_point_shift_v(system, now.channels)
     air_c = now.channels.get("air_temp_c", air_c)
     by_air_v = 0.0 if air_c is None else system.battery.volts_per_c * (air_c - COLD_DAYS_C)
-    by_float_v = 0.0 if float_v is None else float_v - HIGHEST_FLOAT_V * system.cells
+    by_float_v = 0.0 if float_v is None else float_v - USUAL_FLOAT_V * system.cells
     return min(max(by_air_v, by_float_v), set_point_shift_v(system, {"battery_temp_c": -10.0}))

@@ -10,6 +10,8 @@ from sunwarden.analysis.system import System
 STRETCH_S = 880.0
 # In absorption, a battery that takes more than this share of its capacity an hour is not full yet.
 NEARLY_FULL_C = 0.04
+# A share of the lowest absorption voltage.
+NEARLY = 0.99
 # What a battery monitor shows when it takes the battery for full.
 FULL_PCT = 99.0
 
@@ -28,6 +30,8 @@ class Stretch(Struct, frozen=True, gc=False):
     # The hours for which the controller held the battery at a set point, and it was nearly full.
     held_h: float = 0.0
     topped_h: float = 0.0
+    # Whether it came close to a set point, if only for a moment.
+    nearly: bool = False
 
     @property
     def full(self) -> bool:
@@ -45,6 +49,7 @@ class Sums(Struct, array_like=True, gc=False):
     peak_a: float = 0.0
     held_s: float = 0.0
     topped_s: float = 0.0
+    nearly: bool = False
 
     def add(self, system: System, now: Moment, volts: float, span_s: float) -> None:
         currents, stage = now.currents, now.stage
@@ -55,6 +60,7 @@ class Sums(Struct, array_like=True, gc=False):
         self.fed = None if fed_a is None or self.fed is None else self.fed + fed_a * span_s
         self.used = None if used_a is None or self.used is None else self.used + used_a * span_s
         self.peak_a = max(self.peak_a, (fed_a if net_a is None else net_a) or 0.0)
+        self.nearly |= system.battery is not None and volts > NEARLY * system.battery.absorb_v
         if stage in HELD:
             self.held_s += span_s
             if stage == "float" or (net_a or 0.0) < NEARLY_FULL_C * system.nominal_ah:
@@ -72,4 +78,5 @@ class Sums(Struct, array_like=True, gc=False):
             self.peak_a / system.nominal_ah,
             self.held_s / HOUR_S,
             self.topped_s / HOUR_S,
+            self.nearly,
         )

@@ -23,6 +23,8 @@ NO_LOAD_C, NO_LOAD_A, OWN_USE_W = 0.0005, 0.01, 1.5
 STANDBY_S = 2 * DAY_S
 # For one cell: how closely a cut-off repeats, and how far the voltage then springs back.
 REPEATS_V, REBOUND_V = 0.01, 0.015
+# It has sprung back by this time.
+RESTS_S = 3 * HOUR_S
 # A battery that rests fuller than this was not cut off for being flat.
 MOST_REBOUND_SOC = 0.4
 # A longer step of the clock is no time that the gateway was off.
@@ -38,7 +40,7 @@ class Supply(Struct, array_like=True, gc=False):
     low_age_s: float = 0.0
     # When the loads were last all off with a sound battery.
     idle_age_s: float | None = None
-    # The blackout in progress: when it began, and the highest voltage since.
+    # The blackout in progress: when it began, and the voltage at which the battery came to rest.
     dark_age_s: float | None = None
     rebound_v: float = 0.0
     # Whether the gateway itself was off, and whether its clock has still to say for how long.
@@ -104,7 +106,7 @@ class SupplyWatch:
             found = finding("blackout", message, cause="gateway_off")
             if not supply.untimed:
                 found = replace(found, evidence={**found.evidence, "hours": round(hours, 1)})
-        elif hours * HOUR_S >= LEAST_S:
+        elif hours * HOUR_S >= LEAST_S * (3 if self._are_loads_on(now) is None else 1):
             message = f"The battery ran flat, and the home's loads were cut off at {volts:.1f} V."
             found = finding("blackout", message, cause="cut_off", battery_voltage_v=volts)
         else:
@@ -125,7 +127,7 @@ class SupplyWatch:
         charged = volts > cell.resting_v(0.6) or (
             volts > last_v + REBOUND_V and (last_v < cell.cut_off_v[0] or gap_s > 6 * HOUR_S)
         )
-        if self.is_dark and not charged:
+        if self.is_dark and volts < cell.reconnect_v:
             return gap_s if timed else 0.0
         if not (self.is_dark or (last_v < flat_v and charged)):
             return 0.0
@@ -157,10 +159,12 @@ class SupplyWatch:
 
     def _is_restored(self, now: Moment, volts: float) -> bool:
         supply, on = self.supply, self._are_loads_on(now)
-        supply.rebound_v = max(supply.rebound_v, volts)
+        resting = now.when.age_s - (supply.dark_age_s or 0.0) < RESTS_S
+        if resting and (now.currents.fed_a or 0.0) < self._no_load_a:
+            supply.rebound_v = max(supply.rebound_v, volts)
         if on is None:
-            loaded = volts < min(supply.rebound_v - 2 * REBOUND_V, (supply.cut_v or 0) + REBOUND_V)
-            return volts >= self.cell.reconnect_v or loaded
+            # With no load it cannot fall below where it has rested.
+            return volts >= self.cell.reconnect_v or volts < supply.rebound_v - REBOUND_V
         # The loads may be connected again, and nobody there to switch them on.
         return on or volts >= 1.04 * self.cell.reconnect_v
 
