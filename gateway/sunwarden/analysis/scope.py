@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 from sunwarden.analysis.array.hypotheses.strings import LEAST_STEP
 from sunwarden.analysis.array.line import SETTLED_DAYS
 from sunwarden.analysis.array.memory import Learned
+from sunwarden.analysis.battery import capacity, change
+from sunwarden.analysis.battery.memory import BatteryMemory
 from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.memory import Memory
 from sunwarden.analysis.reading import DAY_S
@@ -19,7 +21,12 @@ MISSING_DAYS = 1
 UNSHOWN_S = 7 * DAY_S
 _BY_CURRENT = ("low_output", "shading", "string_open")
 _BY_VOLTAGE = ("modules_shorted", "high_resistance")
-_OF_BATTERY = ("battery_deep_discharge", "battery_overvoltage", "battery_never_full")
+_OF_BATTERY = (
+    "battery_deep_discharge",
+    "battery_overvoltage",
+    "battery_never_full",
+    "battery_failed",
+)
 
 
 class Aspect(NamedTuple):
@@ -34,7 +41,7 @@ def scope(system: System, memory: Memory, learned: Learned) -> list[Aspect]:
     """Faults that this site cannot have, such as a lost string of one, are left out."""
     today = memory.pace.age_s // DAY_S
     has = {name for name, day in memory.heard.items() if day >= today - MISSING_DAYS}
-    aspects = [*_array(system, learned, has, memory), *_battery(system, has)]
+    aspects = [*_array(system, learned, has, memory), *_battery(system, has, memory)]
     if system.inverter is not None:
         measured = {"ac_power_w", "array_voltage_v", "array_current_a"} <= has
         aspects.append(
@@ -113,8 +120,8 @@ def _days(count: float, weather: str) -> str:
     return f"about {ceil(count)} more {weather} day{'s' * (count > 1)}"
 
 
-def _battery(system: System, has: set[str]) -> Iterator[Aspect]:
-    codes = (*_OF_BATTERY, "battery_capacity_loss")
+def _battery(system: System, has: set[str], memory: Memory) -> Iterator[Aspect]:
+    codes = (*_OF_BATTERY, "blackout", "battery_capacity_loss")
     if system.battery is None:
         if "battery_voltage_v" in has or not system.mppt:
             yield from (
@@ -125,8 +132,31 @@ def _battery(system: System, has: set[str]) -> Iterator[Aspect]:
         yield from (Aspect(code, "not_judged", "needs the battery's voltage") for code in codes)
         return
     yield from (Aspect(code, "judged", "by the battery's voltage") for code in _OF_BATTERY)
-    if "battery_current_a" in has and system.capacity_ah:
-        yield Aspect("battery_capacity_loss", "judged", "by the battery's voltage and current")
+    if has & {"battery_current_a", "load_current_a"}:
+        yield Aspect("blackout", "judged", "by the loads' current")
+    elif system.config.battery and system.config.battery.cut_off_v:
+        yield Aspect("blackout", "judged", "by the battery's voltage")
     else:
-        wanting = "needs the battery's current, and capacity_ah in the configuration"
-        yield Aspect("battery_capacity_loss", "not_judged", wanting)
+        yield Aspect("blackout", "judged", "only at a very low voltage, unless cut_off_v is given")
+    yield Aspect("battery_capacity_loss", *_capacity(system, has, memory.battery))
+
+
+def _capacity(system: System, has: set[str], memory: BatteryMemory) -> tuple[State, str]:
+    if not has & {"battery_current_a", "charge_current_a", "array_current_a"}:
+        return "not_judged", "needs the battery's current, or the array's"
+    if system.cell and system.cell.plateau:
+        return "judged", "only when it runs from full to nearly empty"
+    if memory.counted and system.capacity_ah:
+        if memory.model and capacity.capacity(system, memory.model, memory.deliveries):
+            return "judged", "by the battery's voltage and current"
+        return "learning", "needs a full charge, and then a night that draws an eighth of it"
+    if memory.change.distrust_h:
+        return "not_judged", "another charger, which has no sensor, has lately been at work"
+    left = (
+        change.LEAST_CYCLES
+        + change.RECENT_CYCLES
+        - len(memory.change.recent + memory.change.earlier)
+    )
+    if left > 0:
+        return "learning", f"needs {_days(left, 'full')}"
+    return "judged", "only against how it used to be, by how far it falls each night"

@@ -24,6 +24,7 @@ SMALLNESS, OFFSET, RELAXATION, DEPTH = PARTS = range(4)
 USUAL_SMALLNESS, MOST_SMALLNESS = 1.1, 20.0
 # The error of that, and of the guess that stands in for a missing label.
 LABEL_ERROR, GUESS_ERROR = 0.25, 0.7
+SHRUNK_ERROR = 0.15
 # Not knowing the charge at all: the spread of an even chance from empty to full.
 NO_IDEA = 0.29
 # The share of their capacity that homes draw in an hour of the night, and its spread.
@@ -110,6 +111,14 @@ class Bank(Struct):
         """A bank that has delivered more than its label, as a share of it, holds that much."""
         if delivered > 1:
             self.parts[SMALLNESS] = min(self.smallness, 1 / delivered)
+
+    def shrink(self, cell: Cell, share: float) -> None:
+        """Other evidence says that it holds only this share of its label. The filter will have
+        blamed the curve."""
+        self.parts[DEPTH] = min(1.0, self.parts[DEPTH] / share / self.smallness)
+        self.parts[SMALLNESS] = 1 / share
+        errors = SHRUNK_ERROR / share, cell.offset_v, self.error(RELAXATION), self.error(DEPTH)
+        self.covariance = kalman.diagonal(*errors)
 
     def see_full(self, most: float, error: float, weight: float) -> None:
         """The bank seems no deeper than `most`. A cold or sulphated one seems so early, and a count

@@ -71,14 +71,18 @@ def capacity(system: System, model: Model, deliveries: Deliveries) -> Capacity |
     return Capacity(held * label_ah, max(most - held, 0.1 * held) * label_ah, delivered * label_ah)
 
 
-def judge(system: System, model: Model, found: Capacity, temp_c: float | None) -> Sign | None:
+def judge(
+    system: System, model: Model, found: Capacity, temp_c: float | None, changed: bool
+) -> Sign | None:
+    """Asked each morning. `changed` says that the bank falls further than it used to."""
     rated_ah = system.capacity_ah
     assert rated_ah is not None
     cold = min(0.5, LOSS_PER_C * max(0.0, MILD_C - (MILD_C if temp_c is None else temp_c)))
     if found.ah > WORN * rated_ah:
-        return Sign("battery_capacity_loss", None, clear_s=DAY_S, followed=True)
+        return Sign("battery_capacity_loss", None, clear_s=2 * DAY_S, followed=True)
     least_ah = WORN * rated_ah * (1 - cold)
-    if found.ah + found.error_ah >= least_ah or model.proof_depth < CONDEMNING_PROOF:
+    proved = changed or model.proof_depth >= CONDEMNING_PROOF
+    if found.ah + found.error_ah >= least_ah or not proved:
         return None
     message = (
         f"The battery holds about {found.ah:.0f} Ah of its rated {rated_ah:.0f}, give or take "
@@ -96,4 +100,4 @@ def judge(system: System, model: Model, found: Capacity, temp_c: float | None) -
         rated_ah=rated_ah,
         nights=model.bank.nights,
     )
-    return Sign("battery_capacity_loss", worn, raise_s=1.5 * DAY_S, followed=True)
+    return Sign("battery_capacity_loss", worn, raise_s=2 * DAY_S, followed=True)

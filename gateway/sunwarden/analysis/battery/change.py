@@ -7,7 +7,6 @@ from msgspec import Struct
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.battery.model import Step
 from sunwarden.analysis.battery.stretch import Stretch
-from sunwarden.analysis.reading import DAY_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.pv.cell import Cell
 
@@ -57,7 +56,7 @@ class Change(Struct):
         if step.dawn_v is not None:
             self._end_cycle(cell)
             self.dawn_v = step.dawn_v
-        fed = stretch.net if stretch.fed is None else stretch.fed
+        fed = max((c for c in (stretch.fed, stretch.net) if c is not None), default=None)
         if fed is None or self.distrust_h:
             self.dawn_v = None
         else:
@@ -69,22 +68,30 @@ class Change(Struct):
         if self.recharge and not self.filled:
             self.dawn_v = None
 
-    def sign(self) -> Sign | None:
+    def share(self) -> float | None:
+        """What the bank still holds of what it did, if that is surely little."""
         if len(self.earlier) < LEAST_CYCLES:
             return None
         deeper = [self._deeper(cycle) for cycle in self.recent]
-        usual = median(cycle.excess for cycle in self.earlier)
-        if not any(deeper) and max(c.excess for c in self.recent) - usual < LEAST_STEP / 2:
-            return Sign("battery_capacity_loss", None, clear_s=2 * DAY_S, followed=True)
         drawn = median(cycle.by_recharge for cycle in self.recent)
         share = drawn / (drawn + median(deeper))
-        if share > WORN or deeper.count(0.0) > 1:
+        return share if share <= WORN and deeper.count(0.0) <= 1 else None
+
+    def sign(self) -> Sign | None:
+        if len(self.earlier) < LEAST_CYCLES:
             return None
+        share = self.share()
+        if share is None:
+            usual = median(cycle.excess for cycle in self.earlier)
+            sound = all(
+                c.excess - usual < LEAST_STEP / 2 and not self._deeper(c) for c in self.recent
+            )
+            return Sign("battery_capacity_loss", None, followed=True) if sound else None
         message = (
             f"Overnight the battery now falls about {1 / share:.1f} times as far as it used to, "
             f"for the same recharge next day. So it holds roughly {share:.0%} of what it did."
         )
-        evidence = {"fall_ratio": round(1 / share, 1), "nights": len(deeper)}
+        evidence = {"fall_ratio": round(1 / share, 1), "nights": len(self.recent)}
         found = finding("battery_capacity_loss", message, method="change", **evidence)
         return Sign("battery_capacity_loss", found, followed=True)
 

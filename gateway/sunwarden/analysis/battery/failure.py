@@ -9,7 +9,7 @@ from sunwarden.analysis.system import System
 
 # Shares of the voltage that harms a battery: under the first it holds none; under the second it
 # is no other battery than the configured one; the third is the bottom of a jolt.
-COLLAPSED, NO_BATTERY, JOLTED = 0.6, 0.2, 0.92
+COLLAPSED, NO_BATTERY, JOLTED = 0.5, 0.2, 0.92
 # With nothing to steady it, a controller's voltage leaps between its set point and far below.
 # This many leaps, each within this time of the last, are no load's doing.
 LEAST_JOLTS, JOLTS_APART_S = 4, 1200.0
@@ -59,8 +59,14 @@ class Steadiness(Struct, array_like=True, gc=False):
 
     def is_dead(self, system: System, raw: Channels) -> bool:
         """Where the only other sensor is the array's, it takes daylight to tell."""
-        if not self._has_collapsed(system, raw["battery_voltage_v"]) or _is_alive(system, raw):
-            return False
+        volts = raw["battery_voltage_v"]
+        if self.jolts >= LEAST_JOLTS or not self._has_collapsed(system, volts):
+            return self.jolts >= LEAST_JOLTS
+        if _is_alive(system, raw):
+            # A shorted battery takes current, and drags a PWM array down with it.
+            return (
+                system.series and 0 < raw.get("array_voltage_v", 0.0) < volts + 0.1 * system.voc_v
+            )
         if "battery_current_a" in raw or "load_current_a" in raw or "array_voltage_v" not in raw:
             return True
         open_circuit = raw["array_voltage_v"] > 0.75 * system.voc_v

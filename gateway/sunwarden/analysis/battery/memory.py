@@ -43,6 +43,8 @@ class BatteryMemory(Struct):
     figures: Figures = field(default_factory=Figures)
     monitor_pct: float | None = None
     counted: bool = False
+    # When a charger other than the array's was last seen at work.
+    charger_age_s: float | None = None
     # Earlier releases kept only these of the time since a full charge.
     unfilled_s: float = 0.0
     sunny_s: float = 0.0

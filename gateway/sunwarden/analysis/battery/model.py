@@ -38,6 +38,8 @@ class Night(Struct, array_like=True):
     current: float
     hours: float = 0.0
     last: tuple[float, float] | None = None
+    # How far the depth grew, and in how many hours, before the bank was empty.
+    fallen: tuple[float, float] = (0.0, 0.0)
 
 
 class Balance(Struct, array_like=True):
@@ -76,7 +78,7 @@ class Model(Struct):
         stored = self._stored(cell, stretch)
         other_charger = gauge.advance(cell, self.bank, stretch, stored)
         if self.night is not None and (gauge.is_charging or self.night.hours >= 24):
-            dawn_v = self._end_night(cell, depth, freshness)
+            dawn_v = self._end_night(cell, freshness)
         if not gauge.is_charging:
             self._watch_night(cell, stretch, depth)
         stored = None if other_charger else stored
@@ -90,7 +92,7 @@ class Model(Struct):
         """Nothing was seen for this long, or for a time that is not known."""
         stray = 0.1 if hours is None else min(NO_IDEA, 2 * FALL_SPREAD * hours)
         if self.night is not None and (hours is None or hours > DAWN_H):
-            self._end_night(cell, self.gauge.depth.value, self.gauge.freshness)
+            self._end_night(cell, self.gauge.freshness)
         self.gauge.depth.loosen(stray**2, NO_IDEA)
         self.bank.count(0.0, stray**2)
         if hours is None or hours > DAWN_H:
@@ -153,6 +155,8 @@ class Model(Struct):
         elif night.hours >= SETTLING_H and night.last and max(current, night.last[1]) < 0:
             self._see_step(cell, stretch.volts - night.last[0], current - night.last[1])
         night.hours += stretch.hours
+        if self.gauge.depth.value < 1 - 1.5 * cell.reserve:
+            night.fallen = max(0.0, self.gauge.depth.value - night.first_depth), night.hours
         night.last = (stretch.volts, current) if counted else None
 
     def _see_step(self, cell: Cell, step_v: float, step_c: float) -> None:
@@ -168,19 +172,16 @@ class Model(Struct):
         lift_v = resting_v - cell.resting_v(1 - night.first_depth - drawn)
         bank.see_dusk(lift_v, self.gauge.freshness, (2 if counted else 3) * cell.wander_v)
 
-    def _end_night(self, cell: Cell, depth: float, freshness: float) -> float | None:
+    def _end_night(self, cell: Cell, freshness: float) -> float | None:
         bank, night, self.night = self.bank, self.night, None
         if night is None or night.hours < NIGHT_H:
             return None
         bank.age(cell)
         bank.ohm.loosen((OHM_DRIFT * bank.ohm.value) ** 2, 2 * cell.ohm.spread)
         flat = cell.plateau is not None and night.resting_v > cell.plateau[0]
-        counted, emptied = night.last is not None, depth > 1 - 2 * cell.reserve
-        if (counted or not flat) and not emptied:
-            fall, seen = bank.fall, max(0.0, depth - night.first_depth) / night.hours
-            usual = max(min(fall.value, FALL_SPREAD), seen, 0.1 * FALL_SPREAD)
-            fall.loosen((USE_DRIFT * usual) ** 2, FALL_SPREAD)
-            fall.learn(seen, USE_SCATTER * usual * sqrt(12 / night.hours))
+        counted = night.last is not None
+        if counted or not flat:
+            self._see_fall(*night.fallen)
         self.proof_depth *= PROOF_KEPT
         if counted and not flat and self.anchored_h < ANCHORED_H:
             sag_v = hypot(bank.ohm.error, 0.3 * bank.ohm.value) * night.current
@@ -189,3 +190,11 @@ class Model(Struct):
             )
             self.proof_depth = max(self.proof_depth, shown)
         return night.resting_v
+
+    def _see_fall(self, depth: float, hours: float) -> None:
+        if hours < 2 * SETTLING_H:
+            return
+        fall, seen = self.bank.fall, depth / hours
+        usual = max(min(fall.value, FALL_SPREAD), seen, 0.1 * FALL_SPREAD)
+        fall.loosen((USE_DRIFT * usual) ** 2 + 0.1 * (seen - fall.value) ** 2, 2 * FALL_SPREAD)
+        fall.learn(seen, USE_SCATTER * usual * sqrt(12 / hours))

@@ -49,8 +49,9 @@ class Reckoning:
             self.left, self.left_error = memory.monitor_pct / 100 - kept, 2 * LEAST_ERROR
 
     def figures(self, time: float, dark: bool) -> Figures:
-        by_hour, hours = self._falls(), 0.0 if dark else None
-        if by_hour is not None and self.left is not None and not dark:
+        empty = dark or (self.left is not None and self.left <= 0)
+        by_hour, hours = self._falls(), 0.0 if empty else None
+        if by_hour is not None and self.left is not None and not empty:
             hours = lasts_h(self.left, by_hour, time)
             hours = float(int(hours)) if hours >= 3 else round(hours, 1)
         if not self.known:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from sunwarden.analysis.battery import capacity, limits
+from sunwarden.analysis.battery.gauge import LEAST_CHARGE_C
 from sunwarden.analysis.battery.memory import BatteryMemory, Figures, Pulse
 from sunwarden.analysis.battery.model import Model, Step
 from sunwarden.analysis.battery.outlook import Outlook
@@ -11,7 +12,7 @@ from sunwarden.analysis.battery.stretch import FULL_PCT, STRETCH_S, Stretch, Sum
 from sunwarden.analysis.battery.supply import SupplyWatch
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.regulation import SetPoints
-from sunwarden.analysis.reading import HOUR_S, Channels, Reading, When
+from sunwarden.analysis.reading import DAY_S, HOUR_S, Channels, Reading, When
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
 from sunwarden.pv.sun import Sun
@@ -22,6 +23,8 @@ BRIDGED_S = 1800.0
 NO_CHARGE_S = 3 * HOUR_S
 # A bank that is counted up to this depth is full, even if it never reaches a set point.
 COUNTED_FULL = 0.02
+# A generator or a mains charger that has been seen is expected again for this long.
+OTHER_CHARGER_S = 60 * DAY_S
 # Strong sun: on the cells, and as a share of the array's short-circuit current.
 SUNNY_W_M2, SUNNY_SHARE = 500.0, 0.4
 
@@ -45,6 +48,14 @@ class BatteryWatch:
         """Whether the voltage is no working battery's, so that nothing should be built on it."""
         volts = raw.get("battery_voltage_v")
         return volts is not None and self.pulse.steadiness.add(self.system, raw, volts, age_s)
+
+    def is_dead(self, raw: Channels) -> bool:
+        """And whether the battery is to blame for that, rather than its sensor."""
+        return "battery_voltage_v" in raw and self.pulse.steadiness.is_dead(self.system, raw)
+
+    def has_other_charger(self, age_s: float) -> bool:
+        seen_age_s = self.memory.charger_age_s
+        return seen_age_s is not None and age_s - seen_age_s < OTHER_CHARGER_S
 
     def add(self, reading: Reading, now: Moment, span_s: float, array_faulty: bool) -> float | None:
         """Returns the seconds without power that led up to this moment, if that can be told."""
@@ -140,6 +151,10 @@ class BatteryWatch:
         system, memory, model, when = self.system, self.memory, self.model, now.when
         step = model.advance(self.cell, stretch)
         memory.counted = stretch.net is not None
+        dark = now.channels.get("array_voltage_v", system.voc_v) < 0.2 * system.voc_v
+        fed_in_the_dark = dark and stretch.fed == 0 and (stretch.net or 0.0) > 5 * LEAST_CHARGE_C
+        if step.other_charger or fed_in_the_dark:
+            memory.charger_age_s = when.age_s
         use = self._use(stretch, step)
         if use is not None:
             memory.habits.add(when.time, stretch.hours, use)
@@ -155,10 +170,9 @@ class BatteryWatch:
         memory.change.add(self.cell, stretch, step)
         self._show(now)
         seconds = stretch.hours * HOUR_S
-        self._signs += [
-            (memory.filling.sign(system, when, array_faulty), seconds),
-            (self._judge_capacity(now), seconds),
-        ]
+        self._signs.append((memory.filling.sign(system, when, array_faulty), seconds))
+        if step.dawn_v is not None:
+            self._signs.append((self._judge_capacity(now), DAY_S))
 
     def _use(self, stretch: Stretch, step: Step) -> float | None:
         """What the home draws of its own will, if that is known."""
@@ -173,10 +187,13 @@ class BatteryWatch:
         system, memory = self.system, self.memory
         if not (memory.counted and system.capacity_ah):
             return memory.change.sign()
+        # On shallow nights the filter cannot tell a smaller bank from a lower curve.
+        share, bank = memory.change.share(), self.model.bank
+        if share is not None and bank.smallness * capacity.WORN < 1:
+            bank.shrink(self.cell, share / bank.smallness)
         found = capacity.capacity(system, self.model, memory.deliveries)
-        return found and capacity.judge(
-            system, self.model, found, now.channels.get("battery_temp_c")
-        )
+        temp_c = now.channels.get("battery_temp_c")
+        return found and capacity.judge(system, self.model, found, temp_c, share is not None)
 
 
 def _is_sunny(system: System, now: Moment) -> bool:

@@ -49,10 +49,7 @@ class Rounds:
         usual_air_c, usual_wh = self.array.usual_air_c(when.time), memory.calendar.usual_wh
         measured_c = now.channels.get("module_temp_c", now.channels.get("air_temp_c"))
         frost = climate.frost(measured_c, usual_air_c)
-        if self._battery is not None:
-            for sign, weight_s in self._battery.signs(reading.channels, now, span_s, usual_air_c):
-                if sign is not None:
-                    faults.weigh(sign, when, weight_s)
+        reading = self._ask_battery(reading, now, span_s, usual_air_c)
         # A moment that was worked out from a channel that has just fallen into doubt is no use.
         if not self._ask_sensors(reading, now, span_s, usual_air_c, frost):
             return
@@ -90,13 +87,32 @@ class Rounds:
             if of_driver and fault.subject not in failures:
                 faults.clear(key, "No longer configured")
 
+    def _ask_battery(
+        self, reading: Reading, now: Moment, span_s: float, usual_air_c: float | None
+    ) -> Reading:
+        """Returns the reading, without a voltage that is the battery's fault and no sensor's."""
+        battery, raw = self._battery, reading.channels
+        if battery is None:
+            return reading
+        for sign, weight_s in battery.signs(raw, now, span_s, usual_air_c):
+            if sign is not None:
+                self.faults.weigh(sign, now.when, weight_s)
+        if not battery.is_dead(raw):
+            return reading
+        if self.faults.shows("battery_failed"):
+            self.faults.clear("sensor_fault/battery_voltage_v", "Now named as battery_failed")
+        return reading._replace(channels={k: v for k, v in raw.items() if k != "battery_voltage_v"})
+
     def _ask_sensors(
         self, reading: Reading, now: Moment, span_s: float, usual_air_c: float | None, frost: float
     ) -> bool:
         """False if a channel has newly fallen into doubt."""
         faults, memory = self.faults, self.memory.sensors
         known, pending = self._symptoms(), faults.ledger.tallies
-        signs = self._sensors.watch(reading, now, span_s, known, pending, usual_air_c, frost)
+        charger = self._battery is not None and self._battery.has_other_charger(now.when.age_s)
+        signs = self._sensors.watch(
+            reading, now, span_s, known, pending, usual_air_c, frost, charger
+        )
         if not (signs or known or memory.doubted):
             return True
         doubted = set()

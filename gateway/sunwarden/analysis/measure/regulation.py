@@ -68,12 +68,6 @@ class Regulation:
     def is_steady(self) -> bool:
         return self.points.level_s >= STEADY_S
 
-    @property
-    def outlasts_absorption(self) -> bool:
-        limits = self.system.battery
-        high = limits is not None and self.points.level_v >= limits.absorb_v
-        return high and self.points.level_s > LONGEST_ABSORPTION_S
-
     def is_surely_held(self, amps: float | None) -> bool:
         """A charger at its limit keeps its current, and one that holds a voltage lets it go."""
         points = self.points
@@ -94,11 +88,15 @@ class Regulation:
         usual_v = self.points.absorption_v
         return usual_v is not None and volts < usual_v - SAME_V * self._cells
 
-    def is_equalising(self, volts: float) -> bool:
-        usual_v, cells = self.points.absorption_v, self._cells
-        if usual_v is None or not (self.system.cell and self.system.cell.gasses):
-            return False
-        return volts > max(usual_v + APART_V * cells, LEAST_EQUALISING_V * cells)
+    def name_high(self, volts: float) -> str:
+        """A voltage that is high enough for absorption. In the cold, float can be too."""
+        usual_v, cells, cell = self.points.absorption_v, self._cells, self.system.cell
+        if self.points.level_s > LONGEST_ABSORPTION_S:
+            return "float"
+        if usual_v is None or not (cell and cell.gasses):
+            return "absorption"
+        above = volts > max(usual_v + APART_V * cells, LEAST_EQUALISING_V * cells)
+        return "equalisation" if above else "absorption"
 
     def _is_absorbing(self, volts: float) -> bool:
         usual_v = self.points.absorption_v

@@ -64,31 +64,32 @@ def _held_stage(
     holding: bool | None,
 ) -> str | None:
     """Which set point the battery is being held at, if any."""
-    limits, volts, net_a = system.battery, channels["battery_voltage_v"], currents.net_a
+    limits, cell, volts = system.battery, system.cell, channels["battery_voltage_v"]
     assert limits is not None
-    shift_v, capacity_ah = set_point_shift_v(system, channels), system.nominal_ah
-    amps = currents.fed_a if net_a is None else net_a
-    tapered = amps is not None and amps < FLOATING_C * capacity_ah
-    # An MPPT controller also holds back at its own limit of current. A PWM one has none.
-    switching = bool(holding) and not system.mppt
-    kept = bool(holding) or regulation.is_steady
+    assert cell is not None
+    amps = currents.fed_a if currents.net_a is None else currents.net_a
+    rate_c = None if amps is None else amps / system.nominal_ah
+    # A charger that has no sensor can hold a battery up while it seems to be draining.
+    propped = regulation.is_steady and volts > cell.resting_v(1.0) * system.cells * 1.01
+    if rate_c is not None and rate_c < -2 * IDLE_C and not (propped or holding):
+        return None
+    if holding and rate_c is not None and rate_c < IDLE_C and not cell.gasses:
+        return "float"
+    shift_v, kept = set_point_shift_v(system, channels), holding or regulation.is_steady
     floatable = volts >= limits.float_v + min(0.0, shift_v)
-    if floatable and ((kept and regulation.is_at_float(volts)) or regulation.outlasts_absorption):
+    if (holding or (floatable and kept)) and regulation.is_at_float(volts):
         return "float"
+    tapered = rate_c is not None and rate_c < FLOATING_C
     if volts >= limits.absorb_v + shift_v:
-        if regulation.is_equalising(volts):
-            return "equalisation"
         climbing = holding is False or regulation.is_short_of_absorption(volts)
-        return None if climbing and not kept and not tapered else "absorption"
-    if switching:
-        return "absorption" if (net_a or 0.0) > HUNGRY_C * capacity_ah else "float"
-    if holding and (tapered or amps is None):
-        return "float"
-    drained = net_a is not None and net_a < -2 * IDLE_C * capacity_ah
-    if holding and (regulation.is_at_float(volts) or regulation.is_surely_held(amps)):
-        return "float"
-    if not floatable or drained or (holding is False and not regulation.is_steady):
+        return regulation.name_high(volts) if kept or tapered or not climbing else None
+    # An MPPT controller also holds back at its own limit of current. A PWM one has none.
+    if holding and not system.mppt:
+        return "absorption" if (currents.net_a or 0.0) > HUNGRY_C * system.nominal_ah else "float"
+    if holding:
+        return "float" if tapered or amps is None or regulation.is_surely_held(amps) else None
+    if not floatable or (holding is False and not kept):
         return None
     # LiFePO4 stays as steady as this all through its bulk charge.
-    told = amps is not None or not (system.cell and system.cell.plateau)
+    told = amps is not None or not cell.plateau
     return "float" if tapered or (told and regulation.is_surely_held(amps)) else None

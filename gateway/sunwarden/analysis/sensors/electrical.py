@@ -1,13 +1,14 @@
 """Voltages and currents that contradict each other."""
 
+from sunwarden.analysis.measure.moment import Heat
 from sunwarden.analysis.reading import Channels
 from sunwarden.analysis.sensors.symptom import Symptom, Verdict
 from sunwarden.analysis.system import System
 
 
-def array_current(system: System, raw: Channels, sunlit: bool) -> Verdict:
-    """`sunlit` says that the array must be in good light. At dusk or under snow its voltage looks
-    loaded too, and the battery's charge may be a generator's."""
+def array_current(system: System, raw: Channels, heat: Heat, sole_charger: bool) -> Verdict:
+    """`sole_charger` says that the array must be in good light, and that no other charger is known.
+    At dusk or under snow its voltage looks loaded too, and the charge may be a generator's."""
     amps = raw.get("array_current_a")
     volts, battery_a = raw.get("array_voltage_v", 0.0), raw.get("battery_current_a", 0.0)
     if amps is None:
@@ -16,8 +17,14 @@ def array_current(system: System, raw: Channels, sunlit: bool) -> Verdict:
         return False
     if amps < -0.05 * system.isc_a and raw.get("poa_w_m2", 1000) > 50:
         return Symptom("reversed", f"reads {amps:.2f} A: it may be wired backwards")
-    loaded = 0.4 * system.voc_v < volts < 0.85 * system.voc_v or (volts > 1 and system.shunt)
-    if amps < system.noise_a and loaded and sunlit and battery_a > 0.05 * system.isc_a:
+    charging_a = min(battery_a, raw.get("charge_current_a", battery_a))
+    if amps >= system.noise_a or not sole_charger or charging_a < 0.05 * system.isc_a:
+        return None
+    # A hot array that is left open, because something else charges, stands as low as this.
+    open_v = system.model.at(1000, heat.cell_c + heat.error_c).voltage(0)
+    if 0.4 * system.voc_v < volts < min(0.85 * system.voc_v, 0.95 * open_v) or (
+        volts > 1 and system.shunt
+    ):
         return Symptom("dead", "reads nothing while the array is loaded and the battery charges")
     return None
 

@@ -70,6 +70,9 @@ class StuckWatch:
         # Zero is what a dead array gives too.
         if abs(value) <= 0.4 * self._moves.get(name, 0.05):
             return float("inf")
+        # A mains charger can hold a battery at one value for good, unless it is read very finely.
+        if name == "battery_voltage_v" and value > self.system.charging_v:
+            return float("inf") if round(value, 2) == value else 20 * HOUR_S
         # A controller can hold a coarsely read voltage, or a full battery's current, at one value
         # for an afternoon, but not for a day.
         coarse = round(value, 1) == value

@@ -33,11 +33,12 @@ class SensorWatch:
         pending: Container[str],
         usual_air_c: float | None,
         frost: float,
+        other_charger: bool,
     ) -> list[Sign]:
         """`known` has the symptom of each channel that is reported already, and `pending` the keys
         that have signs against them. `reading` still holds the channels that `now` does without."""
         raw = reading.channels
-        verdicts = self._contradictions(raw, now, known, usual_air_c, frost)
+        verdicts = self._contradictions(raw, now, known, usual_air_c, frost, other_charger)
         for name in WITNESSES.keys() & raw.keys():
             value = raw[name]
             if self._stuck.is_stuck(name, value, raw, span_s):
@@ -71,12 +72,15 @@ class SensorWatch:
         known: Mapping[str, str],
         usual_air_c: float | None,
         frost: float,
+        other_charger: bool,
     ) -> dict[str, Verdict]:
         system = self.system
         high_sun = now.sky is not None and now.sky.sun.up > HIGH_SUN
         sunlit = frost < 0.5 and (raw["poa_w_m2"] > 50 if "poa_w_m2" in raw else high_sun)
         verdicts = {
-            "array_current_a": electrical.array_current(system, raw, sunlit),
+            "array_current_a": electrical.array_current(
+                system, raw, now.heat, sunlit and not other_charger
+            ),
             "array_voltage_v": electrical.array_voltage(system, raw),
             "battery_voltage_v": electrical.battery_voltage(system, raw),
         }
