@@ -69,7 +69,7 @@ def answers(
     if battery.get("tonight") == "cut_off":
         lasts, why = "no time left", ""
     gauge = told.bounds(soc_pct, error_pct) if full and soc_pct is not None else None
-    return Answers(tonight, full, lasts, why or _source(battery, bool(full)), gauge)
+    return Answers(tonight, full, lasts, why or _source(battery, bool(full and lasts)), gauge)
 
 
 def _tonight(battery: Record, faults: Sequence[Record], showing: set[str]) -> Verdict | None:

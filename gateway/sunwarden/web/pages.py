@@ -33,4 +33,4 @@ def render(name: str, **values: Any) -> str:
 
 def _number(value: object, decimals: int = 0, unit: str = "") -> str:
     """A dash where the value is unknown."""
-    return f"{value:,.{decimals}f}\u00a0{unit}".strip() if isinstance(value, int | float) else "–"
+    return f"{value:z,.{decimals}f}\u00a0{unit}".strip() if isinstance(value, int | float) else "–"
