@@ -258,3 +258,46 @@ def fits(label):
     parameters = m.photocurrent_a, m.saturation_a, m.series_ohm, m.shunt_ohm, m.thermal_v
     power = pvlib.pvsystem.max_power_point(*parameters)["p_mp"]
     return min(parameters) > 0 and abs(power / (label.imp_a * label.vmp_v) - 1) < 0.01
+
+
+@cache
+def _bank_rows(path):
+    import pandas as pd
+
+    log = pd.read_csv(path)
+    since = pd.to_datetime(log.time) - pd.Timestamp("1970-01-01 01:00")
+    return log.assign(unix_s=since.dt.total_seconds())
+
+
+def bank(shared, name, channels, first="", end="~"):
+    """A Studer bank's rows between two dates, and the records that some of their channels make."""
+    log = _bank_rows(shared / f"studer_huts/{name}.csv.gz")
+    rows = log[(log.time >= first) & (log.time < end)].to_dict("records")
+    found = [Reading(row["unix_s"], {name: row[name] for name in channels}, 300.0) for row in rows]
+    return rows, list(replay(config.load(shared / f"studer_huts/{name}.toml"), found))
+
+
+@cache
+def _victron_rows(folder):
+    """Its files have no header. 6553.5 A stands for a current that is not known."""
+    places = {"battery_voltage_v": 3, "charge_current_a": 4, "load_current_a": 7}
+    rows = []
+    for path in sorted(folder.glob("*.csv.gz")):
+        with gzip.open(path, "rt") as file:
+            rows += [cells for cells in csv.reader(file) if len(cells) > 7 and cells[3]]
+    return [
+        (
+            datetime.fromisoformat(f"{cells[0]}-05:00").timestamp(),
+            {name: float(cells[n]) for name, n in places.items() if float(cells[n]) < 6000},
+        )
+        for cells in rows
+    ]
+
+
+def victron(shared, channels, every=1):
+    rows = _victron_rows(shared / "victron_ble")[::every]
+    found = [
+        Reading(time, {k: v for k, v in values.items() if k in channels}, last and time - last)
+        for (time, values), (last, _) in zip(rows, [(None, None), *rows], strict=False)
+    ]
+    return list(replay(config.load(shared / "victron_ble/site.toml"), found))

@@ -100,7 +100,6 @@ def test_healthy_homes_are_quiet(controller, chemistry, latitude, settings):
         ("pwm-series", {"kind": "stuck", "channel": "poa_w_m2"}, "sensor_fault"),
         ("pwm-series", {"kind": "stuck", "channel": "array_current_a"}, "sensor_fault"),
         ("pwm-series", {"kind": "battery_overvoltage"}, "battery_overvoltage"),
-        ("pwm-series", {"kind": "battery_capacity_loss", "size": 0.5}, "battery_capacity_loss"),
         ("pwm-series", {"kind": "overload"}, "battery_deep_discharge"),
     ],
     ids=lambda value: value["kind"] if isinstance(value, dict) else value,
@@ -111,6 +110,7 @@ def test_a_fault_is_raised_once_and_clears_after_its_repair(controller, fault, c
     found = events(home(controller, series=2), 10.5, 300, clouds=0.15, fault=[fault])
     beside = {"low_output"} if code in ARRAY_CODES - {"sensor_fault"} else set()
     beside |= {"battery_deep_discharge"} if code == "no_output" else set()
+    beside |= {"blackout"} if code == "battery_deep_discharge" else set()
     assert {name for name, *_ in found} - beside <= {code}
     (_, first, raised_h), (_, second, cleared_h) = (event for event in found if event[0] == code)
     assert (first, second) == ("raised", "cleared") and onset_h <= raised_h < repair_h <= cleared_h
@@ -195,8 +195,9 @@ def test_one_second_logging():
 def test_a_dull_week_is_not_blamed_on_the_home():
     dull = {"poa_w_m2": 120.0, "battery_voltage_v": 12.4}
     rows = [Reading(1.775e9 + 3600 * hour, dull, 3600.0) for hour in range(24 * 22)]
-    [event] = of_kind(replay(home(), rows), "event")
-    assert event["evidence"] == {"days_without_full_charge": 21}
+    noted, warned = of_kind(replay(home(), rows), "event")
+    assert (noted["severity"], warned["severity"]) == ("info", "warning")
+    assert warned["evidence"] == {"days_without_full_charge": 14, "cause": "weather"}
 
 
 @pytest.mark.parametrize(("volts", "amps", "code"), [(1.2, 0, "no_output"), (1, 0.4, "low_output")])
@@ -231,7 +232,7 @@ def test_a_year_at_nist(shared, name):
 
 @pytest.mark.parametrize("name", ["hut", "valley_roof"])
 def test_no_hardware_is_named_in_the_alps(shared, name):
-    found = [e for e in raised_on(shared, name) if not e["code"].startswith("battery")]
+    found = [e for e in raised_on(shared, name) if not e["code"].startswith(("battery", "black"))]
     assert found and all("snow" in event["message"] for event in found)
     assert {event["code"] for event in found} <= {"low_output", "no_output"}
 

@@ -41,6 +41,17 @@ def test_restarts_change_nothing(without, onset, days):
     assert rewired.analyse(Reading(reading.time + 900, {}, 900))[-1]["state"] == "cleared"
 
 
+def test_restarts_change_nothing_for_a_battery_that_runs_flat():
+    site, fault = home(), {"kind": "overload", "after_s": 1.5 * DAY}
+    steady, saved = Analyser(site), None
+    for reading, _ in live(site, 3.2, 600, clouds=0.05, fault=[fault]):
+        restarted = Analyser(site, saved=saved)
+        assert restarted.analyse(reading) == steady.analyse(reading)
+        saved = restarted.save()
+    assert "blackout" in steady.faults.codes
+    assert Analyser(site, saved=saved).outlook() == steady.outlook()
+
+
 def test_an_array_that_is_turned_learns_its_clear_days_afresh():
     before, after = Roof(12), Roof(20, "2025-05-13", tilt=60, azimuth=110, written=(60, 110))
     analyser = Analyser(before.config())
@@ -83,11 +94,14 @@ def test_weeks_of_nonsense_break_nothing(seed):
     draw = random.Random(seed)
     site = home(
         ("pwm-series", "pwm-shunt", "mppt")[seed % 3],
+        ("lead-acid", "lead-acid", "lifepo4", "li-ion")[seed % 4],
         site={"latitude": draw.choice([-89.0, 0.0, 23.3, 70.0])},
         array={"tilt": draw.choice([0, 23, 90])},
     )
     analyser, time, spoilt = Analyser(site), 1.775e9, {}
-    for n, (reading, _) in enumerate(live(home(site.array.controller), 12, 600, seed=seed)):
+    for n, (reading, _) in enumerate(
+        live(home(site.array.controller, site.battery.chemistry), 12, 600, seed=seed)
+    ):
         if n % 40 == 0:
             names = draw.sample(sorted(reading.channels), 3)
             spoilt = {
@@ -138,6 +152,22 @@ def test_its_learned_level_is_the_starting_point(released):
     sound = released | {"analysis": json.dumps(memory).encode()}
     assert told(after_upgrade(sound, 4, derate_pct=17)) == [("low_output", "raised")]
     assert told(after_upgrade(sound | {"history": b"{}"}, 4, derate_pct=17)) == []
+
+
+def test_its_days_without_a_full_charge_still_count(released):
+    memory = json.loads(released["analysis"])
+    memory["battery"] |= {"unfilled_s": 6.5 * DAY, "sunny_s": 40 * 3600}
+    state = released | {"analysis": json.dumps(memory).encode()}
+    records = after_upgrade(state, 1, soc=0.6, fault=[{"kind": "overload"}])
+    assert ("battery_never_full", "raised") in told(records)
+
+
+def test_its_word_on_the_capacity_is_withdrawn_from_a_sound_bank(released):
+    memory = json.loads(released["analysis"])
+    fault = memory["ledger"]["active"].pop("string_open")
+    memory["ledger"]["active"]["battery_capacity_loss"] = fault | {"code": "battery_capacity_loss"}
+    state = released | {"analysis": json.dumps(memory).encode()}
+    assert told(after_upgrade(state, 5)) == [("battery_capacity_loss", "cleared")]
 
 
 def test_its_shadow_stays_until_the_sun_shines_there(released):

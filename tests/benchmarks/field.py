@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sunwarden.records import CODES
 from tests import datasets
 from tests.datasets import of_kind
 
@@ -15,6 +16,7 @@ PRODUCT = str(Path(sys.executable).with_name("sunwarden"))
 # Kept out of sight while the diagnosis is worked on. Move on to others once they have been studied.
 SEEDS = range(1000, 1016)
 HEALTHY_DAYS = 120
+BATTERY_CODES = {code for code in CODES if code.startswith("battery")} | {"blackout"}
 ONSETS = ("2018-05-25", "2018-09-15", "2019-04-05")
 KITS = {
     "reference": "Reference build",
@@ -35,13 +37,16 @@ def untidy_homes():
     """The rows of two tables: by set of sensors, and by fault."""
     score, homes = scorer("score"), scorer("homes")
     homes.KITS["reference"] = tuple(name for name in homes.KITS["full"] if name != "poa_w_m2")
-    faults = [fault for fault in homes.FAULTS if fault != "worn_battery"]
+    faults = list(homes.FAULTS)
     drawn = [homes.draw(seed) for seed in SEEDS]
     rows = score.score(PRODUCT, drawn, tuple(KITS), faults, HEALTHY_DAYS)
     by_kit = []
     for kit, words in KITS.items():
         part = rows[rows.kit == kit]
-        summary, healthy = score.summary(part), part[part.fault == "healthy"]
+        summary, healthy = (
+            score.summary(part[part.fault != "worn_battery"]),
+            part[part.fault == "healthy"],
+        )
         shares = (f"{summary[f'{name}_pct']:.0f}%" for name in ("noticed", "named", "misnamed"))
         alarms = f"{sum(map(len, healthy['false']))} in {healthy.days.sum() / 365:.1f}"
         by_kit.append((words, *shares, alarms))
@@ -71,7 +76,7 @@ def measured_alarms():
     """All that is raised on each measured log, but for the battery."""
     for name in datasets.MEASURED:
         events = of_kind(datasets.measured(SHARED / "data", name), "event")
-        raised = [e for e in events if e["state"] == "raised" and "battery" not in e["code"]]
+        raised = [e for e in events if e["state"] == "raised" and e["code"] not in BATTERY_CODES]
         firsts = {}
         for event in raised:
             firsts.setdefault((event["code"], event["since"]), event)

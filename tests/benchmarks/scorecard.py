@@ -14,7 +14,7 @@ from sunwarden.pv.label import fit_label
 from sunwarden.pv.metrics import mape_pct, nmbe_pct, nrmse_pct
 from sunwarden.records import parse_time
 from tests import datasets
-from tests.benchmarks import field
+from tests.benchmarks import battery, field
 from tests.datasets import of_kind
 from tests.homes import DAY, events, random_home
 
@@ -62,7 +62,7 @@ def outcome(found, code):
     raised = [
         (name, hours)
         for name, state, hours in found
-        if state == "raised" and not name.startswith("battery")
+        if state == "raised" and name not in field.BATTERY_CODES
     ]
     wrong = [name for name, _ in raised if name not in (code, "low_output")]
     hours = next((hours for name, hours in raised if name == code), None)
@@ -304,11 +304,24 @@ def diagnosis():
     emulated_homes()
 
 
+def batteries():
+    charges, capacities = battery.measured_banks()
+    print("\n## The battery")
+    show(
+        "State of charge against the monitors of two measured banks, in points:",
+        ("Bank", "Given", "Mean miss", "Mean stated error", "Error holds", "Has a figure"),
+        charges,
+    )
+    header = ("Bank", "Least", "Median", "Delivered unbroken", "Delivered net", "Called worn")
+    show("Their daily capacity, and the most that they ever delivered, in Ah:", header, capacities)
+
+
 def main():
     if not SHARED.is_dir():
         emulated_homes()
         sys.exit("\nThe rest needs the data sets in ../shared/data, which is not here.")
     diagnosis()
+    batteries()
     print("\n## Measuring\n\n### Simulated")
     show(
         "Array power during PWM in the pvlib homes, after two days of learning:",

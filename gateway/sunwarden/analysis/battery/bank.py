@@ -23,7 +23,7 @@ SMALLNESS, OFFSET, RELAXATION, DEPTH = PARTS = range(4)
 # A label is for a new, warm bank drawn slowly. One in use holds less, and seldom more.
 USUAL_SMALLNESS, MOST_SMALLNESS = 1.1, 20.0
 # The error of that, and of the guess that stands in for a missing label.
-LABEL_ERROR, GUESS_ERROR = 0.25, 0.7
+LABEL_ERROR, GUESS_ERROR = 0.45, 0.7
 SHRUNK_ERROR = 0.15
 # Not knowing the charge at all: the spread of an even chance from empty to full.
 NO_IDEA = 0.29

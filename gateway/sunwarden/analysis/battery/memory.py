@@ -25,8 +25,8 @@ class Pulse(Struct, array_like=True):
 class Figures(Struct, array_like=True, frozen=True):
     """What samples show until the next stretch ends."""
 
-    soc_pct: float | None = None
-    error_pct: float | None = None
+    soc_pct: int | None = None
+    error_pct: int | None = None
     hours_left: float | None = None
 
 

@@ -12,9 +12,10 @@ from sunwarden.pv.cell import Cell
 from sunwarden.pv.sun import Sun
 
 # What no number of readings takes away: a share of the depth, and a few points of any charge.
-SCALE_ERROR, LEAST_ERROR = 0.25, 0.028
+# The share stops growing at a depth from which the voltage says more.
+SCALE_ERROR, DEEPEST_SCALED, LEAST_ERROR = 0.27, 0.4, 0.028
 # A figure with a wider error, in points, is left out.
-WIDEST_PCT = 35
+WIDEST_PCT = 40
 # A fall that is known no better than this share of itself gives no hours.
 FALL_KNOWN = 0.6
 # A night can take this much more than the usual one.
@@ -35,7 +36,7 @@ class Reckoning:
         self.memory, self.bank = memory, memory.model.bank
         depth, usable = memory.model.gauge.depth, 1 - cell.reserve
         self.soc = max(0.0, 1 - depth.value / usable)
-        spread = hypot(depth.error, SCALE_ERROR * min(depth.value, 0.5), LEAST_ERROR)
+        spread = hypot(depth.error, SCALE_ERROR * min(depth.value, DEEPEST_SCALED), LEAST_ERROR)
         self.error = NINE_IN_TEN * spread / usable
         self.known = 100 * self.error <= WIDEST_PCT
         # The share of the true capacity that can still be drawn, and its error.
@@ -56,7 +57,7 @@ class Reckoning:
             hours = float(int(hours)) if hours >= 3 else round(hours, 1)
         if not self.known:
             return Figures(hours_left=hours)
-        return Figures(float(round(100 * self.soc)), float(ceil(100 * self.error)), hours)
+        return Figures(round(100 * self.soc), ceil(100 * self.error), hours)
 
     def tonight(
         self, time: float, sun_at: Callable[[float], Sun | None]

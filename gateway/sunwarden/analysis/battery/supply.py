@@ -1,7 +1,5 @@
 """Whether the home has power: the loads can be cut off, or the gateway can die with them."""
 
-from dataclasses import replace
-
 from msgspec import Struct
 
 from sunwarden.analysis.advice import finding
@@ -12,6 +10,10 @@ from sunwarden.analysis.system import System
 
 # A shorter cut is a heavy load's doing, and a shorter gap a restart.
 LEAST_S = 590.0
+# A cut-off that is only inferred must last this long.
+PROVED_S = 2400.0
+# The share of a charger's current that is sure, where it is worked out from the array's.
+SURELY_FED = 0.85
 # A cut-off is seen within this time of the battery's lowest voltage.
 NOTICED_S = 900.0
 # A blackout is over only when there has been none for this long.
@@ -43,6 +45,7 @@ class Supply(Struct, array_like=True, gc=False):
     # The blackout in progress: when it began, and the voltage at which the battery came to rest.
     dark_age_s: float | None = None
     rebound_v: float = 0.0
+    sure: bool = False
     # Whether the gateway itself was off, and whether its clock has still to say for how long.
     died: bool = False
     untimed: bool = False
@@ -67,7 +70,7 @@ class SupplyWatch:
 
     @property
     def is_dark(self) -> bool:
-        return self.supply.dark_age_s is not None and not self.supply.died
+        return self.supply.dark_age_s is not None and self.supply.sure and not self.supply.died
 
     def add(
         self, reading: Reading, now: Moment, volts: float, span_s: float, gap_s: float
@@ -81,9 +84,7 @@ class SupplyWatch:
             supply.untimed = False
             dark_s = reading.step_s if 0 < reading.step_s < LONGEST_STEP_S else 0.0
         elif supply.dark_age_s is not None and not supply.died:
-            dark_s = span_s
-            if self._is_restored(now, volts):
-                supply.dark_age_s = None
+            dark_s = self._stay_dark(now, volts, span_s)
         elif volts < self._highest_v or supply.low_v is not None:
             self._look_for_cut(now, volts, span_s)
         supply.last_v, supply.was_trusted = volts, when.trusted or supply.untimed
@@ -100,13 +101,13 @@ class SupplyWatch:
             return Sign("blackout", None, followed=True, lingers_s=LINGERS_S)
         hours = (when.age_s - since_age_s) / HOUR_S
         if supply.died:
-            supply.died, supply.dark_age_s = False, None
-            length = "" if supply.untimed else f" for {_length(hours)}"
+            supply.died, supply.sure, supply.dark_age_s = False, False, None
+            length = f" for {_length(hours)}" if hours and not supply.untimed else ""
             message = f"The battery ran flat, and the home and the gateway had no power{length}."
-            found = finding("blackout", message, cause="gateway_off")
-            if not supply.untimed:
-                found = replace(found, evidence={**found.evidence, "hours": round(hours, 1)})
-        elif hours * HOUR_S >= LEAST_S * (3 if self._are_loads_on(now) is None else 1):
+            found = finding(
+                "blackout", message, cause="gateway_off", hours=hours if length else None
+            )
+        elif supply.sure:
             message = f"The battery ran flat, and the home's loads were cut off at {volts:.1f} V."
             found = finding("blackout", message, cause="cut_off", battery_voltage_v=volts)
         else:
@@ -120,6 +121,8 @@ class SupplyWatch:
         assert supply.last_v is not None
         assert limits is not None
         last_v, supply.low_v = supply.last_v, None
+        if not (supply.sure or supply.died):
+            supply.dark_age_s = None
         timed = reading.elapsed_s is not None or (when.trusted and supply.was_trusted)
         if timed and gap_s < LEAST_S:
             return gap_s if self.is_dark else 0.0
@@ -135,6 +138,17 @@ class SupplyWatch:
         supply.dark_age_s = supply.dark_age_s or when.age_s - gap_s * timed
         return gap_s * timed
 
+    def _stay_dark(self, now: Moment, volts: float, span_s: float) -> float:
+        """Its first minutes are counted only once it is sure."""
+        supply = self.supply
+        lasted_s = now.when.age_s - (supply.dark_age_s or 0.0)
+        if self._is_restored(now, volts):
+            supply.dark_age_s = supply.low_v = None
+        elif not supply.sure and lasted_s >= (LEAST_S if self._is_plain(now) else PROVED_S):
+            supply.sure, supply.cut_v = True, supply.low_v
+            return lasted_s
+        return span_s * supply.sure
+
     def _look_for_cut(self, now: Moment, volts: float, span_s: float) -> None:
         supply, age_s, on = self.supply, now.when.age_s, self._are_loads_on(now)
         if age_s - supply.low_age_s > max(NOTICED_S, 2.1 * span_s):
@@ -142,7 +156,7 @@ class SupplyWatch:
         low_v = supply.low_v
         if low_v is not None and self._is_cut(now, on, low_v, volts):
             supply.dark_age_s, supply.rebound_v = age_s - span_s, volts
-            supply.cut_v, supply.low_v = round(low_v, 3), None
+            supply.sure = False
         elif on is not False and volts < min(self._highest_v, low_v or self._highest_v):
             supply.low_v, supply.low_age_s = volts, age_s
 
@@ -159,8 +173,12 @@ class SupplyWatch:
 
     def _is_restored(self, now: Moment, volts: float) -> bool:
         supply, on = self.supply, self._are_loads_on(now)
-        resting = now.when.age_s - (supply.dark_age_s or 0.0) < RESTS_S
-        if resting and (now.currents.fed_a or 0.0) < self._no_load_a:
+        dark_s, by_net = now.when.age_s - (supply.dark_age_s or 0.0), now.currents.net_a is not None
+        deep = (supply.low_v or 0.0) < self.cell.cut_off_v[0]
+        doubtful = dark_s < (NOTICED_S if deep else PROVED_S)
+        if doubtful and by_net and on is not False and not self._is_plain(now):
+            return True
+        if dark_s < RESTS_S and (now.currents.fed_a or 0.0) < self._no_load_a:
             supply.rebound_v = max(supply.rebound_v, volts)
         if on is None:
             # With no load it cannot fall below where it has rested.
@@ -177,9 +195,16 @@ class SupplyWatch:
             return None if load_a is None else False
         fed_a = currents.fed_a or 0.0
         own_a = OWN_USE_W / channels["battery_voltage_v"] + 2 * self._no_load_a
-        if 0.85 * fed_a - net_a > own_a:
+        if SURELY_FED * fed_a - net_a > own_a:
             return True
-        return None if load_a is None and currents.fed_a is None and net_a > own_a else False
+        return None if load_a is None and max(fed_a, net_a) > own_a else False
+
+    def _is_plain(self, now: Moment) -> bool:
+        """Whether a lack of current can only be the loads'. A rising sun also brings the net
+        current to nothing, in passing, and a load that stops also lets the voltage spring up."""
+        if "load_current_a" in now.channels:
+            return True
+        return "battery_current_a" in now.channels and now.currents.fed_a is not None
 
 
 def _length(hours: float) -> str:

@@ -49,9 +49,10 @@ class BatteryWatch:
         volts = raw.get("battery_voltage_v")
         return volts is not None and self.pulse.steadiness.add(self.system, raw, volts, age_s)
 
-    def is_dead(self, raw: Channels) -> bool:
+    @property
+    def is_dead(self) -> bool:
         """And whether the battery is to blame for that, rather than its sensor."""
-        return "battery_voltage_v" in raw and self.pulse.steadiness.is_dead(self.system, raw)
+        return self.pulse.steadiness.is_dead
 
     def has_other_charger(self, age_s: float) -> bool:
         seen_age_s = self.memory.charger_age_s

@@ -59,6 +59,9 @@ class Rounds:
                 memory.heard[name] = today
         sundial = self.array.sundial
         sundial.watch(when, now.channels, unbroken=span_s > 0)
+        # With no battery to charge, an array that gives nothing is not at fault.
+        if self._battery is not None and self._battery.is_dead:
+            return
         quiet = silence.watch(
             system,
             memory.silence,
@@ -97,7 +100,7 @@ class Rounds:
         for sign, weight_s in battery.signs(raw, now, span_s, usual_air_c):
             if sign is not None:
                 self.faults.weigh(sign, now.when, weight_s)
-        if not battery.is_dead(raw):
+        if not battery.is_dead:
             return reading
         if self.faults.shows("battery_failed"):
             self.faults.clear("sensor_fault/battery_voltage_v", "Now named as battery_failed")

@@ -1,0 +1,182 @@
+"""A battery that never fills, runs flat, fails or is overcharged."""
+
+import pytest
+from pytest import approx
+
+from sunwarden.analysis import Analyser, Reading
+from sunwarden.sdk import Stage
+from tests import datasets
+from tests.banks import ARRAY, FED, LOAD, NET, START, Plant, Run, V, clear, evenings, readings, run
+from tests.datasets import of_kind
+from tests.homes import DAY, home
+
+UNFILLED = "battery_never_full"
+
+
+def true_dark_h(rows):
+    return sum(not row["on"] for row in rows) * 24 * (rows[1]["day"] - rows[0]["day"])
+
+
+@pytest.mark.parametrize(
+    "channels", [(V, NET, *ARRAY), (V, FED, *ARRAY), (V, *ARRAY), (V, NET), (V, FED, LOAD)]
+)
+def test_500_ah_on_a_charger_of_10_a(channels):
+    """It takes 7 A at 13.6 V, and never fills. Then it runs flat, and the logger is off 7.6 days."""
+    plant = Plant(500, 39, 6, limit_a=10, soc=0.93, cut_v=0)
+    plant.load_a = lambda day: 3.0 if clear(day) else 7.2
+    rows = list(plant.rows(40))
+    assert any(13.5 < row[V] < 13.7 and row[NET] == approx(7, abs=0.1) for row in rows)
+    flat = next(row["day"] for row in rows if row[V] < 11.2)
+    back = [row | {"day": row["day"] + flat + 7.1} for row in rows if 0.5 <= row["day"] < 0.6]
+    found = Run(plant.config(), [row for row in rows if row["day"] <= flat] + back, channels)
+
+    assert "float" not in {sample.get("charge_stage") for sample in found.samples}
+    [unfilled], [blackout] = found.raised(UNFILLED), found.raised("blackout")
+    assert unfilled["day"] < 10 and unfilled["severity"] == "warning"
+    assert unfilled["evidence"]["cause"] == "charger_limit" and "add a" not in unfilled["advice"]
+    assert blackout["evidence"] == {"cause": "gateway_off", "hours": approx(7.6 * 24, abs=0.2)}
+    assert found.dark_h() == approx(7.6 * 24, abs=0.5)
+    missed = [day["blackout_h"] for day in found.days if day["coverage_pct"] == 0]
+    assert len(missed) >= 6 and set(missed) == {24.0}
+    assert found.raised("battery_capacity_loss", "sensor_fault") == []
+
+
+@pytest.mark.parametrize(
+    ("plant", "cause", "severity"),
+    [
+        (Plant(400, soc=0.7, load_a=lambda day: 4.3 * evenings(day)), "small_array", "warning"),
+        (
+            Plant(400, load_a=lambda day: evenings(day) * (5 if day > 4 else 2)),
+            "more_use",
+            "warning",
+        ),
+        (Plant(sun=lambda day: clear(day) * (0.2 if day > 4 else 1)), "weather", "info"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+@pytest.mark.parametrize("channels", [(V, NET, *ARRAY), (V, *ARRAY)], ids=["net", "array"])
+def test_why_it_never_fills(plant, channels, cause, severity):
+    found = run(plant, 12.5, channels)
+    [event] = found.raised(UNFILLED)
+    assert (event["evidence"]["cause"], event["severity"]) == (cause, severity)
+    assert (
+        event["evidence"]["days_without_full_charge"] == 7 < found.days[-1]["days_since_full"] + 1
+    )
+
+
+def test_a_dead_array_is_blamed_for_it():
+    found = run(Plant(400, sun=lambda day: clear(day) * (day < 3)), 10.5, (V, NET, *ARRAY))
+    assert [event["code"] for event in found.raised()] == ["no_output", UNFILLED]
+    assert found.raised(UNFILLED)[0]["evidence"]["cause"] == "array_fault"
+
+
+@pytest.mark.parametrize("channels", [(V,), (V, FED), (V, FED, LOAD)])
+def test_a_victron_that_floats_after_minutes_of_absorption(shared, channels):
+    records = datasets.victron(shared, channels, every=6)
+    raised = [e["code"] for e in of_kind(records, "event") if e["state"] == "raised"]
+    assert raised == ["battery_deep_discharge", "battery_failed"]
+    assert [day["days_since_full"] for day in of_kind(records, "day")][:8] == [0] * 5 + [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("channels", "cut_v", "battery"),
+    [
+        ((V, FED, LOAD), 11.7, {}),
+        ((V, NET, *ARRAY), 11.7, {}),
+        ((V, NET), 11.1, {}),
+        ((V, *ARRAY), 11.1, {}),
+        ((V,), 11.1, {}),
+        ((V,), 11.6, {"cut_off_v": 11.6}),
+    ],
+)
+def test_nightly_cut_offs_are_one_fault_and_their_hours_are_counted(channels, cut_v, battery):
+    def load_a(day):
+        return 7.0 if 3 < day < 9 and not clear(day) else evenings(day)
+
+    found = run(
+        Plant(load_a=load_a, cut_v=cut_v, battery=battery, array_a=18, minutes=3), 13.5, channels
+    )
+    cuts = sum(a["on"] > b["on"] for a, b in zip(found.rows, found.rows[1:], strict=False))
+    raised, cleared = (event for event in found.events if event["code"] == "blackout")
+    assert cuts >= 4 and raised["evidence"]["battery_voltage_v"] == approx(cut_v, abs=0.1)
+    assert cleared["evidence"]["occurrences"] == cuts
+    assert found.dark_h() == approx(true_dark_h(found.rows), rel=0.1)
+    assert found.days[1]["blackout_h"] == 0
+
+
+@pytest.mark.parametrize("channels", [(V, FED, LOAD), (V, NET), (V,)])
+def test_going_to_bed_on_a_low_battery_is_no_blackout(channels):
+    def load_a(day):
+        return 4.0 * (18 <= 24 * (day % 1) < 23)
+
+    found = run(Plant(load_a=load_a, sun=lambda day: clear(day) * (day < 3)), 6.3, channels)
+    assert 11.3 < min(row[V] for row in found.rows) < 11.8
+    assert found.raised("blackout") == [] and found.dark_h() == 0
+
+
+@pytest.mark.parametrize("gap", [(2.8, 3.5), (5.85, 5.92)], ids=["sound", "low and still falling"])
+def test_a_gap_in_the_log_is_no_blackout(gap):
+    plant = Plant(sun=lambda day: clear(day) * (day < 3 or gap[0] < 3), soc=1)
+    rows = [row for row in plant.rows(6.1) if not gap[0] < row["day"] < gap[1]]
+    found = Run(plant.config(), rows, (V, NET))
+    assert found.raised("blackout") == [] and found.dark_h() == 0
+
+
+@pytest.mark.parametrize("ever_set", [True, False], ids=["clock set later", "never a clock"])
+def test_a_gateway_with_no_clock_works_out_that_it_died(ever_set):
+    """It starts again at the time at which it stopped, 40 hours ago."""
+    plant = Plant(sun=lambda _: 0.0, soc=0.3, cut_v=0)
+    analyser = Analyser(plant.config())
+    for reading in readings((row for row in plant.rows(1.3) if row[V] > 11.2), (V, NET)):
+        analyser.analyse(reading._replace(trusted=ever_set))
+    analyser, time = Analyser(plant.config(), saved=analyser.save()), reading.time + 30
+    records = analyser.analyse(Reading(time, {V: 12.7, NET: 6.0}, None, False))
+    [event] = of_kind(records, "event")
+    assert (event["code"], event["evidence"]) == ("blackout", {"cause": "gateway_off"})
+    step_s = 40 * 3600.0 * ever_set
+    later = Reading(time + 60 + step_s, {V: 12.71, NET: 6.1}, 60.0, ever_set, step_s)
+    days = of_kind(analyser.analyse(later) + analyser.finish(), "day")
+    assert sum(day["blackout_h"] for day in days) == approx(40 * ever_set, abs=0.2)
+
+
+def test_a_battery_that_holds_no_voltage():
+    """With nothing to steady it, a controller's voltage leaps about."""
+    leaps = [2.1, 14.3, 14.4, 8.9, 14.4, 10.1, 14.5, 14.4, 9.4, 14.4]
+    rows = [
+        {"day": 0.4 + n / 720, V: v, ARRAY[0]: 19.0, ARRAY[1]: 0.1} for n, v in enumerate(leaps)
+    ]
+    found = Run(home("mppt"), rows, (V, *ARRAY))
+    assert [event["code"] for event in found.raised()] == ["battery_failed"]
+    assert "battery_soc_estimate_pct" not in found.samples[-1]
+
+
+@pytest.mark.parametrize("channels", [(V, NET, *ARRAY), (V, FED, LOAD, *ARRAY), (V, *ARRAY)])
+@pytest.mark.parametrize("wire", [True, False], ids=["its sensing wire", "the battery"])
+def test_zero_volts_is_told_from_a_loose_wire(channels, wire):
+    plant = Plant()
+    rows = list(plant.rows(4.9))
+    for row in (row for row in rows if 1.9 < row["day"] < 3.4):
+        row[V] = 0.01
+        if not wire:
+            row |= {NET: 0.0, FED: 0.0, LOAD: 0.0, ARRAY[1]: 0.0}
+            row[ARRAY[0]] += (20 - round(row[ARRAY[0]])) * (row[ARRAY[0]] > 1)
+    found = Run(plant.config(), rows, channels)
+    during = {code for s in found.samples if 2.5 < s["day"] < 3.4 for code in s["faults"]}
+    assert during == {"sensor_fault" if wire else "battery_failed"}
+    assert found.samples[-1]["faults"] == []
+
+
+def hold(site, volts, **channels):
+    analyser = Analyser(site)
+    for n in range(24):
+        reading = Reading(START + DAY / 2 + 300 * n, {V: volts + n / 1000, **channels}, 300.0)
+        records = analyser.analyse(reading)
+    return records[0]["faults"]
+
+
+def test_what_is_an_overvoltage():
+    """Flooded banks are equalised at up to 16.2 V, and controllers add 30 mV for a degree of cold."""
+    equalising = {"controller_stage": float(Stage.EQUALISATION)}
+    assert hold(home(), 15.6) == hold(home(), 16.6, **equalising) == ["battery_overvoltage"]
+    assert hold(home(), 16.1, **equalising) == hold(home(), 15.6, air_temp_c=-5) == []
+    assert hold(home(battery={"high_v": 15}), 16.1, **equalising) == ["battery_overvoltage"]
