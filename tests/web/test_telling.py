@@ -95,7 +95,7 @@ def test_a_year_of_health_is_small_and_has_gaps():
     [
         (7, [], "All is well", "No fault"),
         (1, ["poa_w_m2"], "No fault so far, but still learning", "a lost string"),
-        (7, ["battery_current_a"], "No fault in what could be judged", "battery wear"),
+        (7, ["battery_voltage_v"], "No fault in what could be judged", "battery wear"),
         (1, ["array_current_a", "array_current_rms_a"], "The array is not being measured", ""),
     ],
 )
