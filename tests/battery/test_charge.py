@@ -73,6 +73,11 @@ def test_whether_to_save_power_tonight():
     assert told[0].hours_to_morning == approx(12.6, abs=0.5)
 
 
+def test_a_day_of_much_more_use_is_the_new_usual():
+    plant = Plant(200, load_a=lambda day: evenings(day) + 7 * (day > 5))
+    assert run(plant, 5.75, (V, FED, LOAD)).analyser.outlook().tonight in ("close", "short")
+
+
 def test_a_monitor_is_believed_before_the_estimate():
     plant = Plant()
     rows = [row | {"battery_soc_pct": row["soc"] - 50} for row in plant.rows(3.25)]

@@ -93,8 +93,8 @@ class Days:
         ended = self._turn(now, step_s, healthy, now.time - (dark_s or 0.0))
         today = self.calendar.today
         if dark_s is not None and today is not None:
-            since_midnight_s = max(0.0, now.time - self._span[0])
-            today.dark_s = (today.dark_s or 0.0) + min(dark_s, since_midnight_s)
+            today_s = dark_s and min(dark_s, max(0.0, now.time - self._span[0]))
+            today.dark_s = (today.dark_s or 0.0) + today_s
         return ended
 
     def _turn(self, now: When, step_s: float, healthy: bool, dark_from: float) -> list[Record]:

@@ -27,7 +27,8 @@ CHANNELS: dict[str, Channel] = {
     "battery_voltage_v": Channel("V", -1000, 1000, 3),
     "battery_current_a": Channel("A", -2000, 2000, 3),
     "battery_temp_c": Channel("°C", -55, 100, 2),
-    "battery_soc_pct": Channel("%", 0, 100, 1),
+    # Some monitors count a little past both ends.
+    "battery_soc_pct": Channel("%", -20, 120, 1),
     "charge_current_a": Channel("A", -2000, 2000, 3),
     "load_current_a": Channel("A", -2000, 2000, 3),
     "module_temp_c": Channel("°C", -55, 110, 2),

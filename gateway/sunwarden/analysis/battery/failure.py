@@ -36,13 +36,15 @@ class Steadiness(Struct, array_like=True, gc=False):
         """Returns whether the voltage is no working battery's."""
         limits = system.battery
         assert limits is not None
+        if limits.low_v < volts < limits.high_v and self.side >= 0 and not self.jolts:
+            self.side, self.was_sound = int(volts > limits.float_v), True
+            return False
         side = 1 if volts > limits.float_v else -(volts < JOLTED * limits.low_v)
         if self.jolts and age_s - self.jolt_age_s > JOLTS_APART_S:
             self.jolts = 0
         if side * self.side < 0 and not _is_alive(system, raw):
             self.jolts, self.jolt_age_s = self.jolts + 1, age_s
         self.side = side
-        self.was_sound |= limits.low_v < volts < limits.high_v
         collapsed = (
             -NO_BATTERY < volts / limits.low_v < (COLLAPSED if self.was_sound else NO_BATTERY)
         )

@@ -6,6 +6,8 @@ from sunwarden.analysis.reading import HOUR_S
 
 # The usual is a mean over about this many days.
 REMEMBERED_DAYS = 5.0
+# When the last hours have drawn this many times the usual, they are taken to be the new usual.
+LATELY_H, UNUSUAL = 12.0, 1.5
 # The hours of the day that must have been seen. The others are taken to be like their mean.
 LEAST_HOURS = 8
 # Beyond a month the answer is self-discharge and guesswork.
@@ -17,10 +19,17 @@ class Habits(Struct, array_like=True):
 
     currents: list[float] = field(default_factory=lambda: [0.0] * 24)
     days: list[float] = field(default_factory=lambda: [0.0] * 24)
+    # The mean current of late, and what was usual for those hours.
+    lately: float = 0.0
+    expected: float = 0.0
 
     def add(self, time: float, hours: float, current: float) -> None:
         """`time` is the end of the `hours` for which the current was drawn."""
         hour, hours = int(time / HOUR_S - hours / 2) % 24, min(hours, 1.0)
+        if self.days[hour]:
+            weight = hours / LATELY_H
+            self.lately += weight * (current - self.lately)
+            self.expected += weight * (self.currents[hour] - self.expected)
         days = self.days[hour] = round(min(self.days[hour] + hours, REMEMBERED_DAYS), 2)
         usual = self.currents[hour]
         self.currents[hour] = round(usual + (current - usual) * min(1.0, hours / days), 5)
@@ -35,9 +44,10 @@ class Habits(Struct, array_like=True):
         if len(seen) < LEAST_HOURS:
             return None
         mean = sum(seen) / len(seen)
-        return [
-            usual if days else mean for usual, days in zip(self.currents, self.days, strict=True)
-        ]
+        pace = self.lately / max(self.expected, mean) if mean else 1.0
+        factor = pace if pace > UNUSUAL else 1.0
+        pairs = zip(self.currents, self.days, strict=True)
+        return [factor * (usual if days else mean) for usual, days in pairs]
 
 
 def lasts_h(charge: float, by_hour: list[float], time: float) -> float:

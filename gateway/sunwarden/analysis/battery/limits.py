@@ -22,7 +22,7 @@ def deep_discharge(system: System, now: Moment, volts: float) -> Sign | None:
     # A heavy load pulls the voltage down without emptying the battery.
     sag = limits.low_v * min(0.05, 0.2 * max(0.0, -(amps or 0.0) / system.nominal_ah - 0.03))
     if volts < limits.low_v - sag:
-        message = f"The battery is down to {volts:.2f} V."
+        message = f"The battery fell to {volts:.2f} V, and has not been recharged since."
         found = finding(
             "battery_deep_discharge", message, battery_voltage_v=volts, limit_v=limits.low_v
         )

@@ -59,7 +59,9 @@ class Sums(Struct, array_like=True, gc=False):
         self.net = None if net_a is None or self.net is None else self.net + net_a * span_s
         self.fed = None if fed_a is None or self.fed is None else self.fed + fed_a * span_s
         self.used = None if used_a is None or self.used is None else self.used + used_a * span_s
-        self.peak_a = max(self.peak_a, (fed_a if net_a is None else net_a) or 0.0)
+        inflow_a = fed_a if net_a is None else net_a
+        if inflow_a is not None and inflow_a > self.peak_a:
+            self.peak_a = inflow_a
         self.nearly |= system.battery is not None and volts > NEARLY * system.battery.absorb_v
         if stage in HELD:
             self.held_s += span_s

@@ -167,7 +167,7 @@ class SupplyWatch:
         if on is not None:
             standby = now.when.age_s - (supply.idle_age_s or 0.0) > STANDBY_S
             return not on and (standby or low_v < max(sure_v, (supply.cut_v or 0.0) + REPEATS_V))
-        unfed = (now.currents.fed_a or 0.0) < self._no_load_a
+        unfed = max(now.currents.fed_a or 0.0, now.currents.net_a or 0.0) < self._no_load_a
         most_v = max(cell.resting_v(MOST_REBOUND_SOC), sure_v + 4 * REBOUND_V)
         return low_v < sure_v and unfed and low_v + REBOUND_V < volts < most_v
 

@@ -70,7 +70,7 @@ class BatteryWatch:
         first, pulse.read_age_s = pulse.read_age_s is None, age_s
         dark_s = self.supply.add(reading, now, volts / system.cells, span_s, gap_s)
         timed = reading.elapsed_s is not None or reading.trusted
-        if not first and gap_s <= max(span_s + 1, BRIDGED_S) and timed:
+        if not first and timed and (gap_s <= BRIDGED_S or gap_s < span_s + 1):
             pulse.sums.add(system, now, volts, gap_s)
             if pulse.sums.seconds >= STRETCH_S:
                 stretch, pulse.sums = pulse.sums.stretch(system), Sums()
@@ -136,7 +136,8 @@ class BatteryWatch:
         return Reckoning(self.cell, self.memory, self.supply.cut_v)
 
     def _show(self, now: Moment) -> None:
-        self.memory.monitor_pct = now.channels.get("battery_soc_pct")
+        said_pct = now.channels.get("battery_soc_pct")
+        self.memory.monitor_pct = said_pct and min(100.0, max(0.0, said_pct))
         self.memory.figures = self._reckon().figures(now.when.time, self.supply.is_dark)
 
     def _skip(self, gap_s: float | None) -> None:
