@@ -91,7 +91,7 @@ def test_a_victron_that_floats_after_minutes_of_absorption(shared, channels):
 )
 def test_nightly_cut_offs_are_one_fault_and_their_hours_are_counted(channels, cut_v, battery):
     def load_a(day):
-        return 8.5 if 3 < day < 9 and not clear(day) else evenings(day)
+        return 8.5 if 3 < day < 8.5 and not clear(day) else evenings(day)
 
     found = run(
         Plant(load_a=load_a, cut_v=cut_v, battery=battery, array_a=18, minutes=3), 13.5, channels

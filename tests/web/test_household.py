@@ -53,7 +53,7 @@ def test_nothing_is_told_more_exactly_than_it_is_known(soc_pct, error_pct, hours
         (KNOWN | {"tonight": "short"}, [], "critical", "Save power tonight"),
         ({"tonight": "cut_off"}, [fault("blackout")], "critical", "has run out"),
         ({}, [fault("battery_deep_discharge")], "critical", "Save power now"),
-        ({"soc_pct": 81, "soc_error_pct": 4}, [], "silent", "yet to learn"),
+        ({"soc_pct": 81, "soc_error_pct": 4}, [], "silent", "a night or two"),
         ({"soc_pct": 55, "soc_error_pct": 45}, [], "silent", "voltage says too little"),
     ],
 )

@@ -89,7 +89,10 @@ def _why_unknown(battery: Record, sample: Record, set_up: bool) -> str:
     if not set_up:
         return "The gateway has not been told what battery this is."
     if told.is_telling(battery.get("soc_pct"), battery.get("soc_error_pct")):
-        return "The gateway has yet to learn how fast this home uses its battery."
+        return (
+            "How fast this home uses its battery is not known. That takes a night or two to "
+            "learn, and with LiFePO4 a current sensor."
+        )
     if "battery_voltage_v" not in sample:
         return "No sensor gives the battery's voltage."
     return "The battery's voltage says too little just now. Wait until it has been full."

@@ -174,9 +174,7 @@ class SupplyWatch:
     def _is_restored(self, now: Moment, volts: float) -> bool:
         supply, on = self.supply, self._are_loads_on(now)
         dark_s, by_net = now.when.age_s - (supply.dark_age_s or 0.0), now.currents.net_a is not None
-        deep = (supply.low_v or 0.0) < self.cell.cut_off_v[0]
-        doubtful = dark_s < (NOTICED_S if deep else PROVED_S)
-        if doubtful and by_net and on is not False and not self._is_plain(now):
+        if not supply.sure and by_net and on is not False and not self._is_plain(now):
             return True
         if dark_s < RESTS_S and (now.currents.fed_a or 0.0) < self._no_load_a:
             supply.rebound_v = max(supply.rebound_v, volts)
