@@ -86,6 +86,18 @@ def stamp(body: Record, site: str, stream: str, seq: int) -> Record:
     return {"v": FORMAT_VERSION, "site": site, "stream": stream, "seq": seq, **body}
 
 
+def is_monitored(sample: Record) -> bool:
+    """Whether a battery monitor gives the state of charge. Some give -1 when they do not know."""
+    return bool(sample.get("battery_soc_pct", -1) >= 0)
+
+
+def charge_of(sample: Record) -> tuple[float | None, float | None]:
+    """The state of charge to show, and its error. A monitor's own comes first, and has none."""
+    if is_monitored(sample):
+        return min(100.0, sample["battery_soc_pct"]), None
+    return sample.get("battery_soc_estimate_pct"), sample.get("battery_soc_estimate_error_pct")
+
+
 def format_time(unix_s: float) -> str:
     """RFC 3339 in UTC, with milliseconds only where there are any."""
     return format_ms(round(unix_s * 1000))

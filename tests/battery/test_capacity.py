@@ -5,7 +5,7 @@ from pytest import approx
 
 from sunwarden.analysis import Analyser
 from tests import datasets
-from tests.banks import ARRAY, FED, LOAD, NET, Plant, V, clear, evenings, readings, run
+from tests.banks import ARRAY, FED, LOAD, NET, Plant, Run, V, clear, evenings, readings, run
 from tests.datasets import of_kind
 
 WORN = "battery_capacity_loss"
@@ -58,6 +58,27 @@ def test_a_bank_that_fails_is_raised_once_and_cleared_when_replaced(channels, me
 def test_a_change_of_use_is_no_wear(channels, factor):
     plant = Plant(minutes=10, load_a=lambda day: evenings(day) * (factor if day > 11 else 1))
     assert run(plant, 22, channels).raised(WORN) == []
+
+
+@pytest.mark.parametrize("channels", [(V, NET, *ARRAY), (V, LOAD, *ARRAY)], ids=["net", "load"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"load_a": lambda day: 0.4 + 4 * (0 < (day - (0.75 if day > 11 else 0.4)) % 1 < 0.25)},
+        {"hidden_a": lambda day: 2 * evenings(day) * (day > 11), "load_a": lambda _: 0.6},
+    ],
+    ids=["use moves to the evening", "an inverter is wired to the battery"],
+)
+def test_new_habits_are_no_wear(change, channels):
+    found = run(Plant(minutes=10, **change), 20, channels)
+    assert found.raised(WORN) == []
+    assert min(day.get("battery_capacity_ah", 100) for day in found.days) > 70
+
+
+def test_a_few_missing_currents_do_not_hide_it():
+    plant = Plant(share=lambda _: 0.4)
+    rows = [row | {NET: None} if n % 50 == 7 else row for n, row in enumerate(plant.rows(9))]
+    assert len(Run(plant.config(), rows, (V, NET)).raised(WORN)) == 1
 
 
 def test_it_is_never_said_to_hold_less_than_it_has_just_delivered():

@@ -1,5 +1,7 @@
 """A battery that never fills, runs flat, fails or is overcharged."""
 
+import random
+
 import pytest
 from pytest import approx
 
@@ -21,7 +23,7 @@ def true_dark_h(rows):
     "channels", [(V, NET, *ARRAY), (V, FED, *ARRAY), (V, *ARRAY), (V, NET), (V, FED, LOAD)]
 )
 def test_500_ah_on_a_charger_of_10_a(channels):
-    """It takes 7 A at 13.6 V, and never fills. Then it runs flat, and the logger is off 7.6 days."""
+    """It takes 7 A at 13.6 V, and never fills. Then it runs flat, and the logger dies."""
     plant = Plant(500, 39, 6, limit_a=10, soc=0.93, cut_v=0)
     plant.load_a = lambda day: 3.0 if clear(day) else 7.2
     rows = list(plant.rows(40))
@@ -64,6 +66,23 @@ def test_why_it_never_fills(plant, channels, cause, severity):
     )
 
 
+def test_one_burst_from_a_generator_does_not_hide_the_chargers_limit():
+    plant = Plant(500, 39, 6, limit_a=10, soc=0.8, load_a=lambda _: 5.0)
+    plant.other_a = lambda day: 30.0 * (3.8 < day < 3.83)
+    [event] = run(plant, 7.5, (V, NET)).raised(UNFILLED)
+    assert event["evidence"]["cause"] == "charger_limit"
+
+
+@pytest.mark.parametrize(
+    ("kept", "raised"), [((0.27, 0.73), 1), ((0.7, 1.0), 0)], ids=["days", "evenings"]
+)
+def test_a_log_that_keeps_only_a_part_of_each_day(kept, raised):
+    """Without the days, a full charge may have been missed."""
+    plant = Plant(400, soc=0.7, load_a=lambda day: 4.3 * evenings(day))
+    rows = [row for row in plant.rows(9) if kept[0] < row["day"] % 1 < kept[1]]
+    assert len(Run(plant.config(), rows, (V, NET, *ARRAY)).raised(UNFILLED)) == raised
+
+
 def test_a_dead_array_is_blamed_for_it():
     found = run(Plant(400, sun=lambda day: clear(day) * (day < 3)), 10.5, (V, NET, *ARRAY))
     assert [event["code"] for event in found.raised()] == ["no_output", UNFILLED]
@@ -75,7 +94,7 @@ def test_a_victron_that_floats_after_minutes_of_absorption(shared, channels):
     records = datasets.victron(shared, channels, every=6)
     raised = [e["code"] for e in of_kind(records, "event") if e["state"] == "raised"]
     assert raised == ["battery_deep_discharge", "battery_failed"]
-    assert [day["days_since_full"] for day in of_kind(records, "day")][:8] == [0] * 5 + [1, 2, 3]
+    assert [day["days_since_full"] for day in of_kind(records, "day")[:8]] == [0] * 5 + [1, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -122,6 +141,33 @@ def test_a_gap_in_the_log_is_no_blackout(gap):
     assert found.raised("blackout") == [] and found.dark_h() == 0
 
 
+def test_nor_is_a_gap_that_follows_one_heavy_load():
+    plant = Plant()
+    rows = [row for row in plant.rows(2) if not 1.7 < row["day"] < 1.73]
+    next(row for row in reversed(rows) if row["day"] <= 1.7).update({V: 11.6, NET: -45.0})
+    assert [Run(plant.config(), rows, kit).raised() for kit in ((V, NET), (V,))] == [[], []]
+
+
+@pytest.mark.parametrize(("gap_days", "hours"), [(2.0, 48), (9000.0, None)])
+def test_a_gateway_that_dies_at_an_early_cut_off(gap_days, hours):
+    """A gap of years is a clock that was set."""
+    plant = Plant(sun=lambda _: 0.0, soc=0.6, load_a=lambda _: 1.0)
+    rows = [row for row in plant.rows(2) if row[V] > 11.85]
+    rows.append({"day": rows[-1]["day"] + gap_days, V: 12.7, NET: 5.0})
+    found = Run(plant.config(), rows, (V, NET))
+    [event] = found.raised("blackout")
+    assert event["evidence"].get("hours") == hours
+    assert (found.analyser.outlook().days_since_full or 0) < 5
+
+
+def test_a_lithium_pack_that_switches_itself_off_has_not_failed():
+    volts = [12.9] * 20 + [12.6, 12.2, 11.6, 11.0] + [0.0] * 96 + [13.0] * 12
+    rows = [{"day": n / 288, V: v, LOAD: 2.0 * (v > 0)} for n, v in enumerate(volts)]
+    found = Run(home(chemistry="lifepo4"), rows, (V, LOAD))
+    assert {event["code"] for event in found.raised()} - {"battery_deep_discharge"} == {"blackout"}
+    assert found.dark_h() == approx(8, abs=0.2)
+
+
 @pytest.mark.parametrize("ever_set", [True, False], ids=["clock set later", "never a clock"])
 def test_a_gateway_with_no_clock_works_out_that_it_died(ever_set):
     """It starts again at the time at which it stopped, 40 hours ago."""
@@ -164,6 +210,30 @@ def test_zero_volts_is_told_from_a_loose_wire(channels, wire):
     during = {code for s in found.samples if 2.5 < s["day"] < 3.4 for code in s["faults"]}
     assert during == {"sensor_fault" if wire else "battery_failed"}
     assert found.samples[-1]["faults"] == []
+    failed = [sample for sample in found.samples if "battery_failed" in sample["faults"]]
+    assert not any("battery_soc_estimate_pct" in sample for sample in failed)
+
+
+@pytest.mark.parametrize("channels", [(V,), (V, *ARRAY), (V, NET, *ARRAY)])
+def test_a_wire_that_makes_and_breaks(channels):
+    plant, draw = Plant(), random.Random(1)
+    rows = list(plant.rows(5))
+    for row in (row for row in rows if row["day"] > 1.9 and draw.random() < 0.3):
+        row[V] = draw.uniform(0, 9)
+    found = Run(plant.config(), rows, channels)
+    assert {(e["code"], e["subject"]) for e in found.raised()} == {("sensor_fault", V)}
+    pairs = zip(found.samples, rows, strict=True)
+    assert all(abs(s.get("battery_soc_estimate_pct", r["soc"]) - r["soc"]) < 20 for s, r in pairs)
+
+
+def test_a_reversed_shunt_is_named_and_done_without():
+    plant = Plant(400, soc=0.7, load_a=lambda day: 4.3 * evenings(day))
+    found = Run(plant.config(), [r | {NET: -r[NET]} for r in plant.rows(8)], (V, NET, *ARRAY))
+    reversed_, unfilled = found.raised()
+    assert (reversed_["subject"], reversed_["evidence"]["symptom"]) == (NET, "reversed")
+    assert unfilled["code"] == UNFILLED
+    last = found.samples[-1]
+    assert last["battery_soc_estimate_pct"] == approx(found.rows[-1]["soc"], abs=15)
 
 
 def hold(site, volts, **channels):
@@ -175,7 +245,7 @@ def hold(site, volts, **channels):
 
 
 def test_what_is_an_overvoltage():
-    """Flooded banks are equalised at up to 16.2 V, and controllers add 30 mV for a degree of cold."""
+    """Flooded banks are equalised at up to 16.2 V, and controllers add 30 mV a degree of cold."""
     equalising = {"controller_stage": float(Stage.EQUALISATION)}
     assert hold(home(), 15.6) == hold(home(), 16.6, **equalising) == ["battery_overvoltage"]
     assert hold(home(), 16.1, **equalising) == hold(home(), 15.6, air_temp_c=-5) == []

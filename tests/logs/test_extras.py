@@ -56,6 +56,7 @@ def test_what_is_recognised(read, header, cell, options, channels):
     ("headers", "cells", "why"),
     [
         ("Charge current,Charging current", ["1,2"], "several columns"),
+        ("battery_soc_pct", ["0.9", "0.85"], "may be a fraction"),
         ("Charge current (Ah)", ["1"], "its unit"),
         ("Charge current", ["4500", "0"], "do not fit"),
         ("Controller stage", ["Float"], "do not fit"),

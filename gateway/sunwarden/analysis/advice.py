@@ -96,7 +96,7 @@ UNFILLED_ADVICE = {
     "weather": "Ask the household to use less until the sun returns, and to clear the modules of "
     "snow or dirt. If every dull season is like this, add a module.",
     "unknown": "Ask the household to use less until the battery is full. On the next visit, "
-    "check the array and the controller's charging voltages.",
+    "check the array, and the controller's charging voltages and limit of current.",
 }
 SNOW_ADVICE = "Ask the household to brush the snow off, if that is safe, or wait for a thaw."
 

@@ -5,7 +5,6 @@ from statistics import median
 from typing import Any
 
 import msgspec
-from msgspec.structs import astuple
 
 from sunwarden.analysis import upgrade
 from sunwarden.analysis.array.envelope import Envelope
@@ -18,7 +17,7 @@ from sunwarden.analysis.battery.watch import BatteryWatch
 from sunwarden.analysis.days import Days
 from sunwarden.analysis.decide.checks import Checks
 from sunwarden.analysis.decide.faults import Faults
-from sunwarden.analysis.decide.naming import STEADY_CODES
+from sunwarden.analysis.decide.naming import ARRAY_CODES, STEADY_CODES
 from sunwarden.analysis.decide.rounds import Rounds
 from sunwarden.analysis.measure.calibration import Calibration
 from sunwarden.analysis.measure.metering import Meter
@@ -41,7 +40,6 @@ WATCH_EVERY_S = 290.0
 LONGEST_INTERVAL_S = 5400.0
 # A smaller step of the clock makes no difference to where the sun is.
 LEAST_STEP_S = 120.0
-ARRAY_CODES = frozenset((*STEADY_CODES, "shading", "no_output"))
 
 
 class Analyser:
@@ -62,7 +60,8 @@ class Analyser:
         self._days = Days(self.system, memory.calendar)
         self._sundial = Sundial(self.system, memory.dial)
         self._notices: list[tuple[str, Finding | None, float | None]] = []
-        label = repr(config.battery and astuple(config.battery)[:3])
+        battery = config.battery
+        label = repr(battery and (battery.chemistry, battery.nominal_v, battery.capacity_ah))
         if memory.battery.label not in ("", label):
             self._forget_battery()
         self._assemble(
@@ -131,12 +130,12 @@ class Analyser:
         )
         clear_day_w = self.array.clear_day.power_w(sky, time)
 
-        healthy = ARRAY_CODES.isdisjoint(faults.codes)
-        last_age_s = memory.pulse.read_age_s
-        dark_s = battery.add(reading, now, span_s, not healthy) if battery else None
-        ended = self._days.turn(when, reading.step_s, healthy, dark_s)
+        # A gap that ends now is no part of the day that it began in.
+        battery_fields = battery.day_fields() if battery and not span_s else None
+        dark_s = battery.add(reading, now, span_s) if battery else None
+        ended = self._days.turn(when, reading.step_s, ARRAY_CODES.isdisjoint(faults.codes), dark_s)
         if ended:
-            ended[0] |= self._health() | self._battery_fields(last_age_s)
+            ended[0] = self._complete(ended[0], battery_fields)
         self._days.add(now, span_s)
         self._watch(reading, now, span_s)
 
@@ -146,7 +145,7 @@ class Analyser:
         stamp, clock = format_time(time), "synced" if reading.trusted else "unsynced"
         sample: Record = {"kind": "sample", "time": stamp, "clock": clock}
         fill_sample(sample, system, now, channels, memory.calendar.energy_wh, clear_day_w)
-        if battery is not None and (figures := battery.figures(now)):
+        if battery and (figures := battery.figures(now)) and not faults.shows("battery_failed"):
             fill_battery(sample, figures)
         self._checks.watch(sample, when, span_s)
         sample["faults"] = faults.codes
@@ -171,15 +170,12 @@ class Analyser:
     def day_so_far(self) -> Record | None:
         """The body of the `day` record of the day in progress, were it to end now."""
         today = self.memory.calendar.today
-        if today is None:
-            return None
-        battery = self._battery_fields(self.memory.pulse.read_age_s)
-        return self._days.record(today) | self._health() | battery
+        return None if today is None else self._complete(self._days.record(today))
 
     def outlook(self) -> Outlook:
         """The battery as of the last reading."""
         pace = self.memory.pace
-        if self._battery is None or pace.time is None:
+        if self._battery is None or pace.time is None or self.faults.shows("battery_failed"):
             return Outlook()
         return self._battery.outlook(When(pace.time, pace.age_s, True), self._sundial.sun_at)
 
@@ -203,11 +199,16 @@ class Analyser:
         memory.battery, memory.pulse, memory.set_points = BatteryMemory(), Pulse(), SetPoints()
         self.faults.clear("battery_capacity_loss", "Learning was reset")
 
-    def _battery_fields(self, read_age_s: float | None) -> Record:
-        """As of the battery's last reading, if there was one within a day."""
-        if self._battery is None or read_age_s is None:
-            return {}
-        return self._battery.day_fields(read_age_s)
+    def _complete(self, day: Record, battery_fields: Record | None = None) -> Record:
+        """Add what the watchers know. The battery's needs a day on which it was read."""
+        if self.faults.shows("battery_failed"):
+            if not day.get("blackout_h"):
+                day.pop("blackout_h", None)
+            return day | self._health()
+        if self._battery is None or "battery_min_v" not in day:
+            return day | self._health()
+        fields = self._battery.day_fields() if battery_fields is None else battery_fields
+        return day | self._health() | fields
 
     def _forget_sun(self) -> None:
         """The array has been moved, or its place corrected."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sunwarden.fleet.database import Database
-from sunwarden.records import Record, format_time
+from sunwarden.records import Record, charge_of, format_time
 
 DAY_S = 86_400
 # Hours without power are added up over this many days.
@@ -42,7 +42,7 @@ def recent_days(db: Database, now: float) -> dict[str, list[Day]]:
 
 def figures(sample: Record, sample_time: float, days: Sequence[Day]) -> Record:
     """`None` where it is not known. A monitor's state of charge comes with no error."""
-    estimated = "battery_soc_pct" not in sample
+    soc_pct, error_pct = charge_of(sample)
     fresh = days and days[-1].date >= _date(sample_time - DAY_HOLDS_S)
     # After a clock's reset a date can come twice.
     dark_h: dict[str, float] = {}
@@ -50,10 +50,8 @@ def figures(sample: Record, sample_time: float, days: Sequence[Day]) -> Record:
         if day.blackout_h is not None:
             dark_h[day.date] = max(day.blackout_h, dark_h.get(day.date, 0.0))
     return {
-        "battery_soc_pct": sample.get("battery_soc_pct", sample.get("battery_soc_estimate_pct")),
-        "battery_soc_error_pct": sample.get("battery_soc_estimate_error_pct")
-        if estimated
-        else None,
+        "battery_soc_pct": soc_pct,
+        "battery_soc_error_pct": error_pct,
         "battery_hours_left": sample.get("battery_hours_left"),
         "days_since_full": days[-1].days_since_full if fresh else None,
         "blackout_h": round(sum(dark_h.values()), 1) if dark_h else None,

@@ -34,6 +34,7 @@ class Extras:
     ) -> None:
         self._table = table
         self._unfit: Counter[str] = Counter()
+        self._most_soc = 0.0
         self.columns: list[Column] = []
         matches = [recognise(header, names, aliases) for header in table.header]
         for name in sorted(names):
@@ -56,6 +57,8 @@ class Extras:
             value = round(value * column.unit.scale, 9)
             if column.low <= value <= column.high:
                 values[column.name] = value
+                if column.name == "battery_soc_pct":
+                    self._most_soc = max(self._most_soc, value)
             elif not column.is_unavailable(value):
                 self._unfit[column.name] += 1
 
@@ -67,6 +70,9 @@ class Extras:
             # A maker's own codes overlap the stages', so one stray code condemns them all.
             if count and (name == "controller_stage" or not are_few(count, rows)):
                 self._leave(name, f"{count} values under {column.header!r} do not fit it")
+                mistaken.add(name)
+            elif name == "battery_soc_pct" and 0 < self._most_soc <= 1:
+                self._leave(name, f"{column.header!r} is never above 1, and may be a fraction")
                 mistaken.add(name)
             elif count:
                 self._table.notes.append(f"{count} values that do not fit {name} count as missing")

@@ -50,6 +50,10 @@ class Cell(NamedTuple):
         slope = (high_v - low_v) / (high - low)
         return low + (resting_v - low_v) / slope, slope
 
+    def is_flat(self, resting_v: float) -> bool:
+        """Whether this voltage says only that the cell is not nearly empty."""
+        return self.plateau is not None and resting_v > self.plateau[0]
+
     def gassing_c(self, volts: float) -> float:
         """The charging current that stores nothing."""
         return GASSING_C * exp(min((volts - GASSING_V) / GASSING_STEP_V, 4)) * self.gasses

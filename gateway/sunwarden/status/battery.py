@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from math import ceil, floor
 
-from sunwarden.records import Record
+from sunwarden.records import Record, charge_of, is_monitored
 
 # Hours without power are added up over this many days, with today.
 RECENT_DAYS = 7
@@ -21,13 +21,6 @@ TONIGHT = {
 }
 
 
-def charge_of(sample: Record) -> tuple[float | None, float | None]:
-    """The state of charge to show, and its error. A monitor's own comes first, and has none."""
-    if "battery_soc_pct" in sample:
-        return sample["battery_soc_pct"], None
-    return sample.get("battery_soc_estimate_pct"), sample.get("battery_soc_estimate_error_pct")
-
-
 def from_records(sample: Record, days: Sequence[Record]) -> Record:
     """As of `sample`, under the names of `Outlook`. `blackout_h` is the sum over `days`."""
     soc_pct, error_pct = charge_of(sample)
@@ -36,7 +29,7 @@ def from_records(sample: Record, days: Sequence[Record]) -> Record:
     found = {
         "soc_pct": soc_pct,
         "soc_error_pct": error_pct,
-        "by_monitor": "battery_soc_pct" in sample or None,
+        "by_monitor": is_monitored(sample) or None,
         "hours_left": sample.get("battery_hours_left"),
         "capacity_ah": sized.get("battery_capacity_ah"),
         "capacity_error_ah": sized.get("battery_capacity_error_ah"),

@@ -11,7 +11,7 @@ from sunwarden.config import Config
 from sunwarden.journal import Reader, room
 from sunwarden.journal.marks import Marks
 from sunwarden.journal.schema import SEQ_BITS
-from sunwarden.records import Record, format_time
+from sunwarden.records import Record, format_time, is_monitored
 from sunwarden.status import battery
 
 # Until the journal is large enough to measure.
@@ -92,7 +92,7 @@ def _battery(reader: Reader, analyser: Analyser, sample: Record) -> Record:
     days = [stored.record for stored in reader.newest("day", 2 * battery.RECENT_DAYS)]
     days += filter(None, [analyser.day_so_far()])
     outlook: Record = msgspec.to_builtins(analyser.outlook())
-    if "battery_soc_pct" in sample:
+    if is_monitored(sample):
         outlook.pop("soc_error_pct", None)
     if (dark_h := battery.dark_hours(battery.recent(days))) is not None:
         outlook["blackout_h"] = dark_h

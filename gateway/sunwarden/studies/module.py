@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from statistics import median
 
 from sunwarden.analysis import Analyser, Reading
-from sunwarden.analysis.analyser import ARRAY_CODES
+from sunwarden.analysis.decide.naming import ARRAY_CODES
 from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.pv.diode import DiodeModel

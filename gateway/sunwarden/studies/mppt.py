@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from sunwarden.analysis.analyser import ARRAY_CODES
+from sunwarden.analysis.decide.naming import ARRAY_CODES
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.errors import InputError

@@ -5,8 +5,8 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from sunwarden.records import Record, parse_time
-from sunwarden.status.battery import bounds, charge_of, is_telling
+from sunwarden.records import Record, charge_of, parse_time
+from sunwarden.status.battery import bounds, is_telling
 from sunwarden.web.charts import Canvas, Chart, Trace, runs_of
 from sunwarden.web.trends import date_ticks
 

@@ -24,17 +24,26 @@ SMALLNESS, OFFSET, RELAXATION, DEPTH = PARTS = range(4)
 USUAL_SMALLNESS, MOST_SMALLNESS = 1.1, 20.0
 # The error of that, and of the guess that stands in for a missing label.
 LABEL_ERROR, GUESS_ERROR = 0.45, 0.7
-SHRUNK_ERROR = 0.15
+# As shares: its error when it is set by other evidence, and beyond which it drifts no further.
+SHRUNK_ERROR, WIDEST_DRIFT = 0.15, 0.25
 # Not knowing the charge at all: the spread of an even chance from empty to full.
 NO_IDEA = 0.29
 # The share of their capacity that homes draw in an hour of the night, and its spread.
 USUAL_FALL, FALL_SPREAD = 0.01, 0.012
+# As shares: how far use can move in a day, and one day's use from the usual.
+USE_DRIFT, USE_SCATTER = 0.2, 0.35
 # How far the capacity can move in a day, as a share; and the curve, against its spread.
 SMALLNESS_DRIFT, CURVE_DRIFT = 0.01, 0.12
 # Makes differ most when full. This share of the offset has gone by the time that they are empty.
 OFFSET_FADES = 0.85
 # A night that ends this many errors away is no scatter. Two in a row show a change of the bank.
 SURPRISE, NIGHTS_TO_CHANGE = 2.5, 2
+# The capacity may then have changed by this share.
+CHANGE_ERROR = 0.7
+# A night's weight in the scatter, which stays between these many of the voltage's usual wanders.
+SCATTER_WEIGHT, LEAST_SCATTER, MOST_SCATTER = 0.1, 0.5, 3.0
+# The share of the relaxation that fades otherwise than the model has it.
+RELAXATION_ERROR = 0.3
 
 
 class Bank(Struct):
@@ -135,7 +144,7 @@ class Bank(Struct):
     def age(self, cell: Cell) -> None:
         """A night has passed. What was learned grows less sure, and the curve more typical."""
         parts, covariance = self.parts, self.covariance
-        if self.error(SMALLNESS) < 0.25 * parts[SMALLNESS]:
+        if self.error(SMALLNESS) < WIDEST_DRIFT * parts[SMALLNESS]:
             covariance[SMALLNESS][SMALLNESS] += (SMALLNESS_DRIFT * parts[SMALLNESS]) ** 2
         kept = sqrt(1 - CURVE_DRIFT**2)
         for part, (usual, spread) in (
@@ -165,7 +174,9 @@ class Bank(Struct):
         soc, slope = cell.charge_at(resting_v - self.lift_v(depth, freshness))
         steepness = max(0.5 * slope, slope + OFFSET_FADES * self.parts[OFFSET])
         row, miss_v = (0, _offset_share(depth), freshness, -steepness), slope * (soc - 1 + depth)
-        error_v = hypot(error_v, sqrt(self.scatter), 0.3 * self.relaxation_v * freshness)
+        error_v = hypot(
+            error_v, sqrt(self.scatter), RELAXATION_ERROR * self.relaxation_v * freshness
+        )
         spread_v = hypot(error_v, self._spread(row))
         if abs(miss_v) > SURPRISE * spread_v:
             way = 1 if miss_v > 0 else -1
@@ -174,17 +185,19 @@ class Bank(Struct):
                 return 0.0
             self._doubt_capacity()
         else:
-            stray_v = min(max(abs(miss_v), 0.5 * cell.wander_v), 3 * cell.wander_v)
-            self.scatter += 0.1 * (stray_v**2 - self.scatter)
+            stray_v = cell.wander_v * min(
+                max(abs(miss_v) / cell.wander_v, LEAST_SCATTER), MOST_SCATTER
+            )
+            self.scatter += SCATTER_WEIGHT * (stray_v**2 - self.scatter)
         self.surprises, self.nights = 0, self.nights + 1
         self._learn(row, miss_v, error_v)
         return self.parts[DEPTH]
 
     def _doubt_capacity(self) -> None:
         """Had it been other than was thought, the count would stand elsewhere in proportion."""
-        lean = (self.parts[SMALLNESS], 0.0, 0.0, self.parts[DEPTH])
+        lean = (CHANGE_ERROR * self.smallness, 0.0, 0.0, CHANGE_ERROR * self.parts[DEPTH])
         for row, mine in zip(self.covariance, lean, strict=True):
-            row[:] = [cell + 0.5 * mine * other for cell, other in zip(row, lean, strict=True)]
+            row[:] = [entry + mine * other for entry, other in zip(row, lean, strict=True)]
 
     def _spread(self, row: tuple[float, ...]) -> float:
         return sqrt(max(0.0, sum(map(mul, row, (sum(map(mul, x, row)) for x in self.covariance)))))

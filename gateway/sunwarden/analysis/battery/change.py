@@ -12,9 +12,9 @@ from sunwarden.pv.cell import Cell
 
 # Cycles that make the usual, that are kept for it, and that are compared with it.
 LEAST_CYCLES, KEPT_CYCLES, RECENT_CYCLES = 4, 21, 4
-# The share of a day's charge that makes up for the night; and the least night that shows
-# anything, as a share of the label.
-NIGHTS_SHARE, LEAST_DRAWN = 0.7, 0.04
+# The share of a charger's current that goes to the battery until it is full; and the least night
+# that shows anything, as a share of the label.
+NIGHTS_SHARE, LEAST_DRAWN = 0.85, 0.04
 # How much deeper the voltage must make the nights look: than a few weeks ago, and than when the
 # bank was first seen, since the seasons move a sound bank's voltage too.
 LEAST_STEP, LEAST_SLIDE = 0.1, 0.3
@@ -40,7 +40,7 @@ class Cycle(Struct, array_like=True, frozen=True):
 
 
 class Change(Struct):
-    # The cycle in progress. On a plateau the voltage has nothing against the recharge.
+    # The cycle in progress.
     dawn_v: float | None = None
     recharge: float = 0.0
     filled: bool = False
@@ -56,12 +56,14 @@ class Change(Struct):
         if step.dawn_v is not None:
             self._end_cycle(cell)
             self.dawn_v = step.dawn_v
-        fed = max((c for c in (stretch.fed, stretch.net) if c is not None), default=None)
-        if fed is None or self.distrust_h:
+        if stretch.inflow is None or self.distrust_h:
             self.dawn_v = None
-        else:
-            self.recharge += max(0.0, fed) * stretch.hours
-            self.filled |= stretch.full
+            return
+        if stretch.net is not None:
+            self.recharge += max(0.0, stretch.net) * stretch.hours
+        elif not self.filled:
+            self.recharge += NIGHTS_SHARE * stretch.inflow * stretch.hours
+        self.filled |= stretch.full
 
     def skip(self) -> None:
         """A part of the recharge may have been missed."""
@@ -110,12 +112,12 @@ class Change(Struct):
         return cycle.excess - usual if stepped else 0.0
 
     def _end_cycle(self, cell: Cell) -> None:
-        dawn_v, drawn, filled = self.dawn_v, NIGHTS_SHARE * self.recharge, self.filled
+        dawn_v, drawn, filled = self.dawn_v, self.recharge, self.filled
         self.recharge, self.filled = 0.0, False
         if dawn_v is None or not filled or drawn < LEAST_DRAWN:
             return
-        flat = cell.plateau is not None and dawn_v > cell.plateau[0]
-        depth = drawn if flat else 1 - cell.charge_at(dawn_v)[0]
+        # On a plateau the voltage has nothing against the recharge.
+        depth = drawn if cell.is_flat(dawn_v) else 1 - cell.charge_at(dawn_v)[0]
         self.recent.append(Cycle(round(depth, 2), round(drawn, 2)))
         if len(self.recent) <= RECENT_CYCLES:
             return

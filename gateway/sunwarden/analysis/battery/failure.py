@@ -8,60 +8,94 @@ from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
 
 # Shares of the voltage that harms a battery: under the first it holds none; under the second it
-# is no other battery than the configured one; the third is the bottom of a jolt.
-COLLAPSED, NO_BATTERY, JOLTED = 0.5, 0.2, 0.92
-# With nothing to steady it, a controller's voltage leaps between its set point and far below.
-# This many leaps, each within this time of the last, are no load's doing.
-LEAST_JOLTS, JOLTS_APART_S = 4, 1200.0
+# is no other battery than the configured one; a leap is from under the third to over the fourth.
+COLLAPSED, NO_BATTERY, FAR_BELOW, FULL_REST = 0.5, 0.2, 0.92, 1.04
+# With nothing to steady it, a controller's voltage leaps between its set point and far below, and
+# so does the reading through a loose wire. It takes this many, each within this time of the last.
+LEAST_LEAPS, LEAPS_APART_S = 4, 2400.0
+# A load of this share of the capacity an hour can pull the voltage that far down.
+HEAVY_C = 0.15
+# A sudden low reading is not believed for the first; a pack that is off for the second has failed.
+SUDDEN_S, TRIPPED_S = 1200.0, 3 * DAY_S
 # A current of this share of the array's shows that there is a battery to take or give it.
 ALIVE = 0.08
 
 
 class Steadiness(Struct, array_like=True, gc=False):
-    was_sound: bool = False
-    # Whether the voltage was last very high, very low, or neither; and its leaps between the two.
-    side: int = 0
-    jolts: int = 0
-    jolt_age_s: float = 0.0
-    # While the voltage is collapsed: when a current last showed that the battery is there, and
-    # whether the battery is to blame.
+    # The last voltage that was a working battery's, and when.
+    sound_v: float | None = None
+    sound_age_s: float = 0.0
+    # Whether the voltage is far below empty just now; and its leaps there and back.
+    low: bool = False
+    leaps: int = 0
+    leap_age_s: float = 0.0
+    # When the battery last showed that it is there, although its voltage fell away.
     alive_age_s: float | None = None
+    # While the voltage is collapsed: whether the battery is to blame, and whether that is only a
+    # lithium pack that has switched itself off for being flat.
     gone: bool = False
+    tripped: bool = False
+
+    @property
+    def is_leaping(self) -> bool:
+        return self.leaps >= LEAST_LEAPS
 
     @property
     def is_dead(self) -> bool:
-        return self.gone or self.jolts >= LEAST_JOLTS
+        return self.gone or (self.is_leaping and self.alive_age_s is None)
 
     def add(self, system: System, raw: Channels, volts: float, age_s: float) -> bool:
         """Returns whether the voltage is no working battery's."""
-        limits = system.battery
+        limits, cell = system.battery, system.cell
         assert limits is not None
-        if limits.low_v < volts < limits.high_v and self.side >= 0 and not self.jolts:
-            self.side, self.was_sound = int(volts > limits.float_v), True
-            return False
-        side = 1 if volts > limits.float_v else -(volts < JOLTED * limits.low_v)
-        if self.jolts and age_s - self.jolt_age_s > JOLTS_APART_S:
-            self.jolts = 0
-        if side * self.side < 0 and not _is_alive(system, raw):
-            self.jolts, self.jolt_age_s = self.jolts + 1, age_s
-        self.side = side
-        collapsed = (
-            -NO_BATTERY < volts / limits.low_v < (COLLAPSED if self.was_sound else NO_BATTERY)
-        )
+        assert cell is not None
+        low = volts < FAR_BELOW * limits.low_v
+        if low or self.low or self.leaps or self.alive_age_s is not None:
+            self._count_leaps(system, raw, low, age_s)
+        if not low:
+            self.gone = self.tripped = False
+            self.sound_v, self.sound_age_s = volts, age_s
+            return self.is_dead
+        most = NO_BATTERY if self.sound_v is None else COLLAPSED
+        collapsed = -NO_BATTERY < volts / limits.low_v < most
         if not collapsed:
-            self.alive_age_s, self.gone = None, False
+            self.gone = False
         elif _is_shorted(system, raw):
             self.gone = True
-        elif _is_alive(system, raw):
-            self.alive_age_s, self.gone = age_s, False
-        elif self.alive_age_s is None or age_s - self.alive_age_s > DAY_S:
-            self.gone = self.gone or _is_still(system, raw)
-        return collapsed or self.is_dead
+        else:
+            self.gone = self.alive_age_s is None and (self.gone or _is_still(system, raw))
+        was_flat = (self.sound_v or limits.high_v) < cell.cut_off_v[1] * system.cells
+        since_s = age_s - self.sound_age_s
+        self.tripped = self.gone and was_flat and not cell.gasses and since_s < TRIPPED_S
+        # A battery that was not low does not get so far at once, unless it stays there.
+        sudden = self.sound_v is not None and not was_flat and since_s < SUDDEN_S
+        return collapsed or sudden or self.is_dead
+
+    def _count_leaps(self, system: System, raw: Channels, low: bool, age_s: float) -> None:
+        """A battery that springs back to its rest in the dark is there, and so is one that takes
+        or gives current while it reads nothing."""
+        limits, volts = system.battery, raw["battery_voltage_v"]
+        assert limits is not None
+        if age_s - self.leap_age_s > LEAPS_APART_S:
+            self.leaps = 0
+        if self.alive_age_s is not None and age_s - self.alive_age_s > DAY_S:
+            self.alive_age_s = None
+        high_v = (self.sound_v or 0.0) if low else volts
+        leapt = low != self.low and high_v > FULL_REST * limits.low_v
+        heavy = -raw.get("battery_current_a", -raw.get("load_current_a", 0.0)) / system.nominal_ah
+        if leapt and heavy < HEAVY_C:
+            self.leaps, self.leap_age_s = self.leaps + 1, age_s
+        resting = leapt and high_v < limits.hungry_v and not _is_lit(system, raw)
+        if (resting and self.leaps > 2) or (low and _is_alive(system, raw)):
+            self.alive_age_s = age_s
+        self.low = low
 
     def sign(self, system: System, raw: Channels) -> Sign | None:
         limits, volts = system.battery, raw["battery_voltage_v"]
         assert limits is not None
-        if self.jolts >= LEAST_JOLTS:
+        if self.tripped:
+            return None
+        if self.is_dead and not self.gone:
             message = (
                 "The battery holds no voltage: it leaps between the controller's charging voltage "
                 "and far below empty."
@@ -74,7 +108,7 @@ class Steadiness(Struct, array_like=True, gc=False):
             return Sign("battery_failed", found, raise_s=600, followed=True)
         # By day a controller can show a fair voltage with no battery at all.
         fed = raw.get("array_voltage_v", 0.0) > 1.1 * volts or volts > limits.hungry_v
-        holds = volts > JOLTED * limits.low_v and not self.jolts
+        holds = not (self.low or self.leaps)
         if self.alive_age_s is not None or (holds and (not fed or _is_alive(system, raw))):
             return Sign("battery_failed", None, clear_s=HOUR_S, followed=True)
         return None
@@ -84,13 +118,16 @@ def _least_a(system: System) -> float:
     return 0.001 * system.nominal_ah + 0.02
 
 
+def _is_lit(system: System, raw: Channels) -> bool:
+    return raw.get("array_voltage_v", 0.0) > 0.5 * system.voc_v
+
+
 def _is_alive(system: System, raw: Channels) -> bool:
     """By day, a controller can run the loads from the array alone."""
     charging_a = max(raw.get("array_current_a", 0.0) * (not system.shunt), 0.0)
     if max(charging_a, raw.get("charge_current_a", 0.0)) > ALIVE * system.isc_a:
         return True
-    dark = raw.get("array_voltage_v", 0.0) < 0.5 * system.voc_v
-    loaded = dark and raw.get("load_current_a", 0.0) > _least_a(system)
+    loaded = not _is_lit(system, raw) and raw.get("load_current_a", 0.0) > _least_a(system)
     return loaded or abs(raw.get("battery_current_a", 0.0)) > _least_a(system)
 
 

@@ -9,8 +9,8 @@ from sunwarden.analysis.battery.estimate import Estimate
 from sunwarden.analysis.battery.stretch import Stretch
 from sunwarden.pv.cell import Cell
 
-# A smaller current than this is no charging.
-LEAST_CHARGE_C = 0.002
+# A smaller current than the first is no charging. The second is beyond any sensor's offset.
+LEAST_CHARGE_C, PLAIN_CURRENT_C = 0.002, 0.01
 # This far above its resting voltage a cell is being charged, whatever the sensors say; and where
 # there is none to say, this far.
 SURELY_CHARGING_V, CHARGING_V = 0.1, 0.025
@@ -27,7 +27,10 @@ COUNTED_STRAY, UNCOUNTED_STRAY = 0.005, 0.015
 ACCEPTANCE_SPREAD, ACCEPTANCE_ERROR = 0.6, 0.05
 # A charging current that has tapered to this depth leaves no doubt of it.
 TAPERED_DEPTH = 0.12
-USUAL_DEPTH = 0.2
+# The depths of a bank that is full, and of a usual night.
+FULL_DEPTH, USUAL_DEPTH = 0.05, 0.2
+# The least error of saying that a bank is no deeper than some depth.
+LEAST_BOUND_ERROR = 0.015
 # A lone reading is this many times worse than one of a run.
 GLANCE_ERROR = 3.0
 
@@ -48,7 +51,9 @@ class Gauge(Struct, array_like=True):
         pressure_v = stretch.volts - cell.resting_v(1 - before) - bank.lift_v(before)
         above_v = pressure_v - bank.relaxation_v * self.freshness
         lifted, fed = self._is_lifted(cell, stretch, above_v), stretch.peak > LEAST_CHARGE_C
-        charging = lifted or (fed and (stretch.net is not None or above_v > 0))
+        # Whatever a sensor says, no cell that is being charged stands well below its rest.
+        least_v = 0.0 if stretch.net is None else -SURELY_CHARGING_V
+        charging = lifted or (fed and above_v > least_v)
         if stretch.net is None and not charging:
             depth.value += bank.fall.value * hours
             misjudged = 2 * bank.fall.variance * min(self.since_charging_h, 24.0)
@@ -58,13 +63,14 @@ class Gauge(Struct, array_like=True):
         else:
             self._count(cell, bank, stretch, stored, pressure_v)
         # A voltage that is only slow to fall after a charge is no other charger's.
-        unseen = lifted and not fed and stored is not None and self.since_charging_h > SETTLING_H
+        sudden = self.since_charging_h > SETTLING_H or (stretch.net or 0.0) < -PLAIN_CURRENT_C
+        unseen = lifted and not fed and stored is not None and sudden
         self.since_charging_h = 0.0 if charging else self.since_charging_h + hours
         if not charging:
             self._read(cell, bank, stretch)
         depth.value = min(max(depth.value, 0.0), 1.0)
         self._relax(depth.value - before, hours, charging)
-        return unseen or (lifted and (stretch.net or 0.0) < -5 * LEAST_CHARGE_C and not fed)
+        return unseen
 
     def glance(self, cell: Cell, bank: Bank, stretch: Stretch) -> None:
         """One reading after a gap, with no knowledge of what went just before it."""
@@ -148,7 +154,7 @@ class Gauge(Struct, array_like=True):
 
 
 def bound_error(depth: float) -> float:
-    return hypot(ACCEPTANCE_SPREAD * min(depth, TAPERED_DEPTH), 0.015)
+    return hypot(ACCEPTANCE_SPREAD * min(depth, TAPERED_DEPTH), LEAST_BOUND_ERROR)
 
 
 def most_depth(cell: Cell, stretch: Stretch) -> float | None:
@@ -157,9 +163,9 @@ def most_depth(cell: Cell, stretch: Stretch) -> float | None:
     bounds = []
     if stretch.full:
         bounds.append(max(0.0, 1 - cell.charge_at(stretch.volts)[0]) + cell.full_depth)
-    current = stretch.fed if stretch.net is None else stretch.net
-    pressure_v = stretch.volts - cell.resting_v(1.0)
+    current, pressure_v = stretch.inflow, stretch.volts - cell.resting_v(1.0)
     if current is not None and pressure_v > SURELY_CHARGING_V:
         room = max(0.0, current - cell.gassing_c(stretch.volts)) / (cell.acceptance * pressure_v)
-        bounds += [room] * (room < TAPERED_DEPTH)
+        if room < TAPERED_DEPTH:
+            bounds.append(room)
     return min(bounds, default=None)

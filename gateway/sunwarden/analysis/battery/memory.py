@@ -20,6 +20,13 @@ class Pulse(Struct, array_like=True):
     steadiness: Steadiness = field(default_factory=Steadiness)
     # When the battery's voltage was last read.
     read_age_s: float | None = None
+    # The last voltage of one cell, with the loads' known sag taken out.
+    unloaded_v: float = 0.0
+    # A battery monitor's last word, and when it came.
+    monitor: tuple[float, float] | None = None
+    # Whether a stretch, and a night, have ended since the watchers were last asked.
+    new_stretch: bool = False
+    new_dawn: bool = False
 
 
 class Figures(Struct, array_like=True, frozen=True):
@@ -43,6 +50,8 @@ class BatteryMemory(Struct):
     figures: Figures = field(default_factory=Figures)
     monitor_pct: float | None = None
     counted: bool = False
+    # The mean voltage of one cell in the last stretch.
+    mean_v: float = 0.0
     # When a charger other than the array's was last seen at work.
     charger_age_s: float | None = None
     # Earlier releases kept only these of the time since a full charge.

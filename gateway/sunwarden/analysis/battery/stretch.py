@@ -1,6 +1,6 @@
 """Samples are averaged over a quarter of an hour, in the units of one cell."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.stage import HELD
@@ -12,13 +12,11 @@ STRETCH_S = 880.0
 NEARLY_FULL_C = 0.04
 # A share of the lowest absorption voltage.
 NEARLY = 0.99
-# What a battery monitor shows when it takes the battery for full.
-FULL_PCT = 99.0
 
 
 class Stretch(Struct, frozen=True, gc=False):
     """Means. A current is in multiples of the label's capacity an hour, and `None` if it was not
-    known throughout. `net` is positive when charging."""
+    known for most of the time. `net` is positive when charging."""
 
     hours: float
     volts: float
@@ -34,18 +32,33 @@ class Stretch(Struct, frozen=True, gc=False):
     nearly: bool = False
 
     @property
+    def inflow(self) -> float | None:
+        """The net current; failing that the charger's, which is no less."""
+        return self.fed if self.net is None else self.net
+
+    @property
     def full(self) -> bool:
         return self.topped_h > 0.9 * self.hours
 
 
+class Sum(Struct, array_like=True, gc=False):
+    """Ampere-seconds, and the seconds for which the current was known."""
+
+    charge: float = 0.0
+    seconds: float = 0.0
+
+    def mean_c(self, seconds: float, rated_ah: float) -> float | None:
+        return self.charge / self.seconds / rated_ah if self.seconds > seconds / 2 else None
+
+
 class Sums(Struct, array_like=True, gc=False):
-    """The stretch in progress, in seconds, volt-seconds and ampere-seconds."""
+    """The stretch in progress."""
 
     seconds: float = 0.0
-    volts: float = 0.0
-    net: float | None = 0.0
-    fed: float | None = 0.0
-    used: float | None = 0.0
+    volt_seconds: float = 0.0
+    net: Sum = field(default_factory=Sum)
+    fed: Sum = field(default_factory=Sum)
+    used: Sum = field(default_factory=Sum)
     peak_a: float = 0.0
     held_s: float = 0.0
     topped_s: float = 0.0
@@ -53,12 +66,13 @@ class Sums(Struct, array_like=True, gc=False):
 
     def add(self, system: System, now: Moment, volts: float, span_s: float) -> None:
         currents, stage = now.currents, now.stage
-        net_a, fed_a, used_a = currents.net_a, currents.fed_a, currents.used_a
+        net_a, fed_a = currents.net_a, currents.fed_a
         self.seconds += span_s
-        self.volts += volts * span_s
-        self.net = None if net_a is None or self.net is None else self.net + net_a * span_s
-        self.fed = None if fed_a is None or self.fed is None else self.fed + fed_a * span_s
-        self.used = None if used_a is None or self.used is None else self.used + used_a * span_s
+        self.volt_seconds += volts * span_s
+        for total, amps in ((self.net, net_a), (self.fed, fed_a), (self.used, currents.used_a)):
+            if amps is not None:
+                total.charge += amps * span_s
+                total.seconds += span_s
         inflow_a = fed_a if net_a is None else net_a
         if inflow_a is not None and inflow_a > self.peak_a:
             self.peak_a = inflow_a
@@ -69,15 +83,14 @@ class Sums(Struct, array_like=True, gc=False):
                 self.topped_s += span_s
 
     def stretch(self, system: System) -> Stretch:
-        per = self.seconds * system.nominal_ah
-        net, fed, used = (None if x is None else x / per for x in (self.net, self.fed, self.used))
+        seconds, rated_ah = self.seconds, system.nominal_ah
         return Stretch(
-            self.seconds / HOUR_S,
-            self.volts / self.seconds / system.cells,
-            net,
-            fed,
-            used,
-            self.peak_a / system.nominal_ah,
+            seconds / HOUR_S,
+            self.volt_seconds / seconds / system.cells,
+            self.net.mean_c(seconds, rated_ah),
+            self.fed.mean_c(seconds, rated_ah),
+            self.used.mean_c(seconds, rated_ah),
+            self.peak_a / rated_ah,
             self.held_s / HOUR_S,
             self.topped_s / HOUR_S,
             self.nearly,

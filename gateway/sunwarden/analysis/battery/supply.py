@@ -29,7 +29,11 @@ REPEATS_V, REBOUND_V = 0.01, 0.015
 RESTS_S = 3 * HOUR_S
 # A battery that rests fuller than this was not cut off for being flat.
 MOST_REBOUND_SOC = 0.4
-# A longer step of the clock is no time that the gateway was off.
+# A battery that shows this charge has been charged; after a gap this long, any rise shows it.
+RECHARGED_SOC, LONG_GAP_S = 0.6, 6 * HOUR_S
+# No controller waits for more than this share of the usual voltage to reconnect the loads.
+SURELY_RECONNECTED = 1.04
+# A longer gap, or step of the clock, is no time that the gateway was off.
 LONGEST_STEP_S = 92 * DAY_S
 
 
@@ -73,13 +77,14 @@ class SupplyWatch:
         return self.supply.dark_age_s is not None and self.supply.sure and not self.supply.died
 
     def add(
-        self, reading: Reading, now: Moment, volts: float, span_s: float, gap_s: float
+        self, reading: Reading, now: Moment, volts: float, span_s: float, gap_s: float, flat: bool
     ) -> float:
-        """Returns the seconds without power that led up to this moment."""
+        """Returns the seconds without power that led up to this moment. After a gap, `flat` says
+        whether the battery was so when it began."""
         supply, when = self.supply, now.when
         dark_s = 0.0
         if not span_s and supply.last_v is not None:
-            dark_s = self._cross_gap(reading, when, volts, gap_s)
+            dark_s = self._cross_gap(reading, when, volts, gap_s, flat)
         elif supply.untimed and when.trusted:
             supply.untimed = False
             dark_s = reading.step_s if 0 < reading.step_s < LONGEST_STEP_S else 0.0
@@ -89,6 +94,13 @@ class SupplyWatch:
             self._look_for_cut(now, volts, span_s)
         supply.last_v, supply.was_trusted = volts, when.trusted or supply.untimed
         return dark_s
+
+    def trip(self, when: When, span_s: float) -> float:
+        """The battery has switched itself off. Returns the seconds without power."""
+        supply = self.supply
+        if not self.is_dark:
+            supply.dark_age_s, supply.sure, supply.cut_v = when.age_s, True, supply.last_v
+        return span_s
 
     def sign(self, now: Moment) -> Sign | None:
         """Asked every few minutes."""
@@ -114,27 +126,29 @@ class SupplyWatch:
             return None
         return Sign("blackout", found, since_age_s=since_age_s, followed=True, lingers_s=LINGERS_S)
 
-    def _cross_gap(self, reading: Reading, when: When, volts: float, gap_s: float) -> float:
+    def _cross_gap(
+        self, reading: Reading, when: When, volts: float, gap_s: float, flat: bool
+    ) -> float:
         """A gateway that died on a flat battery is back only once it has been charged. One that
         finds it still falling was off for some other reason."""
-        supply, cell, limits = self.supply, self.cell, self.system.battery
+        supply, cell = self.supply, self.cell
         assert supply.last_v is not None
-        assert limits is not None
         last_v, supply.low_v = supply.last_v, None
         if not (supply.sure or supply.died):
             supply.dark_age_s = None
-        timed = reading.elapsed_s is not None or (when.trusted and supply.was_trusted)
+        one_clock = when.trusted == supply.was_trusted and gap_s < LONGEST_STEP_S
+        timed = one_clock and (when.trusted or reading.elapsed_s is not None)
         if timed and gap_s < LEAST_S:
             return gap_s if self.is_dark else 0.0
-        flat_v = max(limits.low_v / self.system.cells, (self.cut_v or 0.0) + REPEATS_V)
-        charged = volts > cell.resting_v(0.6) or (
-            volts > last_v + REBOUND_V and (last_v < cell.cut_off_v[0] or gap_s > 6 * HOUR_S)
+        charged_v = cell.plateau[0] if cell.plateau else cell.resting_v(RECHARGED_SOC)
+        charged = volts > charged_v or (
+            volts > last_v + REBOUND_V and (last_v < cell.cut_off_v[0] or gap_s > LONG_GAP_S)
         )
         if self.is_dark and volts < cell.reconnect_v:
             return gap_s if timed else 0.0
-        if not (self.is_dark or (last_v < flat_v and charged)):
+        if not (self.is_dark or (flat and last_v < self._highest_v and charged)):
             return 0.0
-        supply.died, supply.untimed = True, not timed and supply.was_trusted
+        supply.died, supply.untimed = True, not timed and supply.was_trusted and not when.trusted
         supply.dark_age_s = supply.dark_age_s or when.age_s - gap_s * timed
         return gap_s * timed
 
@@ -182,7 +196,7 @@ class SupplyWatch:
             # With no load it cannot fall below where it has rested.
             return volts >= self.cell.reconnect_v or volts < supply.rebound_v - REBOUND_V
         # The loads may be connected again, and nobody there to switch them on.
-        return on or volts >= 1.04 * self.cell.reconnect_v
+        return on or volts >= SURELY_RECONNECTED * self.cell.reconnect_v
 
     def _are_loads_on(self, now: Moment) -> bool | None:
         channels, currents = now.channels, now.currents

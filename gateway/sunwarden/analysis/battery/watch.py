@@ -1,14 +1,18 @@
 """The battery, sample by sample: its model is fed, and its watchers are asked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from sunwarden.analysis.battery import capacity, limits
-from sunwarden.analysis.battery.gauge import LEAST_CHARGE_C
+from sunwarden.analysis.battery.bank import Bank
+from sunwarden.analysis.battery.capacity import Deliveries
+from sunwarden.analysis.battery.change import Change
+from sunwarden.analysis.battery.gauge import PLAIN_CURRENT_C
+from sunwarden.analysis.battery.habits import Habits
 from sunwarden.analysis.battery.memory import BatteryMemory, Figures, Pulse
 from sunwarden.analysis.battery.model import Model, Step
 from sunwarden.analysis.battery.outlook import Outlook
 from sunwarden.analysis.battery.reckoning import Reckoning
-from sunwarden.analysis.battery.stretch import FULL_PCT, STRETCH_S, Stretch, Sums
+from sunwarden.analysis.battery.stretch import STRETCH_S, Stretch, Sums
 from sunwarden.analysis.battery.supply import SupplyWatch
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.regulation import SetPoints
@@ -19,12 +23,23 @@ from sunwarden.pv.sun import Sun
 
 # Across a gap this short, the battery is taken to have done what it does after it.
 BRIDGED_S = 1800.0
-# A gap this short cannot have hidden a full charge.
-NO_CHARGE_S = 3 * HOUR_S
+# A gap cannot have hidden a full charge if it is shorter than the first, or than the second and
+# ends before this solar hour, as with a logger that keeps no nights.
+NO_CHARGE_S, NIGHT_S, MORNING_H = 3 * HOUR_S, 18 * HOUR_S, 10.0
+# Outside these shares of its float voltage, a battery is not the one that is configured.
+LEAST_SHARE, MOST_SHARE = 0.5, 1.5
 # A bank that is counted up to this depth is full, even if it never reaches a set point.
 COUNTED_FULL = 0.02
+# What a battery monitor shows when it takes the battery for full.
+FULL_PCT = 99.0
+# An array is in the dark below this share of its open-circuit voltage.
+DARK_SHARE = 0.2
 # A generator or a mains charger that has been seen is expected again for this long.
 OTHER_CHARGER_S = 60 * DAY_S
+# A bank is flat at this depth; or with a very low voltage, after a stretch that looked this full.
+FLAT_DEPTH, SINKING_SOC = 0.72, 0.45
+# A monitor that has fallen silent is believed for this long.
+MONITOR_S = 4500.0
 # Strong sun: on the cells, and as a share of the array's short-circuit current.
 SUNNY_W_M2, SUNNY_SHARE = 500.0, 0.4
 
@@ -39,10 +54,16 @@ class BatteryWatch:
         self.system, self.cell, self.memory, self.pulse = system, system.cell, memory, pulse
         self.set_points, self.supply = set_points, SupplyWatch(system, pulse.supply)
         if memory.model is None:
-            memory.model = Model.new(system.cell, labelled=system.capacity_ah is not None)
+            memory.model = Model(Bank.new(system.cell, labelled=system.capacity_ah is not None))
             memory.filling.unfilled_s, memory.filling.sunny_s = memory.unfilled_s, memory.sunny_s
         self.model = memory.model
-        self._signs: list[tuple[Sign | None, float]] = []
+
+    def forget_currents(self) -> None:
+        """What was learned from a current that has proved to be wrong."""
+        memory, labelled = self.memory, self.model.bank.labelled
+        self.model = memory.model = Model(Bank.new(self.cell, labelled))
+        memory.habits, memory.deliveries, memory.change = Habits(), Deliveries(), Change()
+        memory.figures, self.pulse.sums = Figures(), Sums()
 
     def has_failed(self, raw: Channels, age_s: float) -> bool:
         """Whether the voltage is no working battery's, so that nothing should be built on it."""
@@ -54,65 +75,77 @@ class BatteryWatch:
         """And whether the battery is to blame for that, rather than its sensor."""
         return self.pulse.steadiness.is_dead
 
+    @property
+    def is_flickering(self) -> bool:
+        """Whether a loose wire makes the voltage of a sound battery leap."""
+        return self.pulse.steadiness.is_leaping and not self.is_dead
+
     def has_other_charger(self, age_s: float) -> bool:
         seen_age_s = self.memory.charger_age_s
         return seen_age_s is not None and age_s - seen_age_s < OTHER_CHARGER_S
 
-    def add(self, reading: Reading, now: Moment, span_s: float, array_faulty: bool) -> float | None:
+    def add(self, reading: Reading, now: Moment, span_s: float) -> float | None:
         """Returns the seconds without power that led up to this moment, if that can be told."""
         system, pulse, age_s = self.system, self.pulse, now.when.age_s
         volts = now.channels.get("battery_voltage_v")
         if reading.step_s:
             self.memory.habits.follow_step(reading.step_s)
-        if volts is None or not 0.5 < volts / system.charging_v < 1.5:
+        if (said_pct := now.channels.get("battery_soc_pct", -1.0)) >= 0:
+            pulse.monitor = min(100.0, said_pct), age_s
+        if pulse.steadiness.tripped:
+            return self.supply.trip(now.when, span_s)
+        if volts is None or not LEAST_SHARE < volts / system.charging_v < MOST_SHARE:
             return None
         gap_s = 0.0 if pulse.read_age_s is None else age_s - pulse.read_age_s
         first, pulse.read_age_s = pulse.read_age_s is None, age_s
-        dark_s = self.supply.add(reading, now, volts / system.cells, span_s, gap_s)
+        cell_v, flat = volts / system.cells, not span_s and self._was_flat()
+        dark_s = self.supply.add(reading, now, cell_v, span_s, gap_s, flat)
+        rate_c = (now.currents.net_a or 0.0) / system.nominal_ah
+        pulse.unloaded_v = cell_v - self.model.bank.ohm.value * rate_c
         timed = reading.elapsed_s is not None or reading.trusted
         if not first and timed and (gap_s <= BRIDGED_S or gap_s < span_s + 1):
             pulse.sums.add(system, now, volts, gap_s)
             if pulse.sums.seconds >= STRETCH_S:
                 stretch, pulse.sums = pulse.sums.stretch(system), Sums()
-                self._advance(stretch, now, array_faulty)
+                self._advance(stretch, now)
         else:
-            self._skip(gap_s if timed and not first else None)
-            lone = Sums()
-            lone.add(system, now, volts, 1.0)
-            self.model.gauge.glance(self.cell, self.model.bank, lone.stretch(system))
-            self._show(now)
+            self._resume(now, volts, gap_s if timed and not first else None, dark_s)
         return dark_s
 
     def signs(
-        self, raw: Channels, now: Moment, span_s: float, air_c: float | None
-    ) -> list[tuple[Sign | None, float]]:
+        self, raw: Channels, now: Moment, span_s: float, air_c: float | None, array_faulty: bool
+    ) -> Iterator[tuple[Sign | None, float]]:
         """Asked every few minutes. Each sign comes with the time that it stands for."""
-        system, volts = self.system, now.channels.get("battery_voltage_v")
-        signs, self._signs = self._signs, []
+        system, pulse, volts = self.system, self.pulse, now.channels.get("battery_voltage_v")
+        if pulse.new_stretch:
+            yield self.memory.filling.sign(system, now.when.age_s, array_faulty), STRETCH_S
+        if pulse.new_dawn:
+            yield self._judge_capacity(now), DAY_S
+        pulse.new_stretch = pulse.new_dawn = False
         if "battery_voltage_v" in raw:
-            signs.append((self.pulse.steadiness.sign(system, raw), span_s))
+            yield pulse.steadiness.sign(system, raw), span_s
         if volts is not None:
-            high = limits.overvoltage(system, now, volts, self.set_points.float_v, air_c)
-            low = limits.deep_discharge(system, now, volts)
-            signs += ((high, span_s), (low, span_s), (self.supply.sign(now), span_s))
-        return signs
+            yield limits.overvoltage(system, now, volts, self.set_points.float_v, air_c), span_s
+            yield limits.deep_discharge(system, now, volts), span_s
+        if volts is not None or pulse.steadiness.tripped:
+            yield self.supply.sign(now), span_s
 
     def figures(self, now: Moment) -> Figures | None:
         read = self.pulse.read_age_s == now.when.age_s and "battery_voltage_v" in now.channels
         return self.memory.figures if read else None
 
-    def day_fields(self, age_s: float) -> dict[str, float]:
+    def day_fields(self) -> dict[str, float]:
         fields = {}
         if found := capacity.capacity(self.system, self.model, self.memory.deliveries):
             fields["battery_capacity_ah"] = round(found.ah, 1)
             fields["battery_capacity_error_ah"] = round(found.error_ah, 1)
-        if (days := self.memory.filling.days_since_full(age_s)) is not None:
-            fields["days_since_full"] = float(int(days))
+        if (days := self.memory.filling.days) is not None:
+            fields["days_since_full"] = days
         return fields
 
     def outlook(self, when: When, sun_at: Callable[[float], Sun | None]) -> Outlook:
         memory, points, read_age_s = self.memory, self.set_points, self.pulse.read_age_s
-        day = self.day_fields(when.age_s)
+        day = self.day_fields()
         figures, tonight, morning_h, monitor_pct = Figures(), None, None, None
         if read_age_s is not None and when.age_s - read_age_s < STRETCH_S:
             figures, monitor_pct = memory.figures, memory.monitor_pct
@@ -132,49 +165,68 @@ class BatteryWatch:
             points.float_v,
         )
 
+    def _was_flat(self) -> bool:
+        """By the gauge; or by a voltage that was neither one heavy load's, nor a known one's."""
+        system, cell = self.system, self.cell
+        assert system.battery is not None
+        low_v = max(system.battery.low_v / system.cells, self.supply.cut_v or 0.0)
+        sinking = self.pulse.unloaded_v < low_v and self.memory.mean_v < cell.resting_v(SINKING_SOC)
+        return sinking or self.model.gauge.depth.value > FLAT_DEPTH
+
     def _reckon(self) -> Reckoning:
         return Reckoning(self.cell, self.memory, self.supply.cut_v)
 
     def _show(self, now: Moment) -> None:
-        said_pct = now.channels.get("battery_soc_pct")
-        self.memory.monitor_pct = said_pct and min(100.0, max(0.0, said_pct))
+        said_pct, said_age_s = self.pulse.monitor or (None, 0.0)
+        self.memory.monitor_pct = said_pct if now.when.age_s - said_age_s < MONITOR_S else None
         self.memory.figures = self._reckon().figures(now.when.time, self.supply.is_dark)
 
-    def _skip(self, gap_s: float | None) -> None:
-        memory, self.pulse.sums = self.memory, Sums()
-        self.model.skip(self.cell, None if gap_s is None else gap_s / HOUR_S)
+    def _resume(self, now: Moment, volts: float, gap_s: float | None, dark_s: float) -> None:
+        """The first reading after a gap, whose length may not be known."""
+        memory, model, self.pulse.sums = self.memory, self.model, Sums()
+        model.skip(self.cell, None if gap_s is None else gap_s / HOUR_S)
         memory.change.skip()
-        if gap_s is not None and gap_s < NO_CHARGE_S:
+        morning = now.sky is not None and now.sky.sun.solar_hour < MORNING_H
+        if gap_s is not None and (gap_s < (NIGHT_S if morning else NO_CHARGE_S) or dark_s):
             memory.filling.unfilled_s += gap_s
-        else:
-            memory.deliveries.add(self.pulse.read_age_s or 0.0, None)
+        if gap_s is None or gap_s > NO_CHARGE_S:
+            memory.deliveries.add(now.when.age_s, None)
+        lone = Sums()
+        lone.add(self.system, now, volts, 1.0)
+        model.gauge.glance(self.cell, model.bank, lone.stretch(self.system))
+        self._show(now)
 
-    def _advance(self, stretch: Stretch, now: Moment, array_faulty: bool) -> None:
-        system, memory, model, when = self.system, self.memory, self.model, now.when
-        step = model.advance(self.cell, stretch)
-        memory.counted = stretch.net is not None
-        dark = now.channels.get("array_voltage_v", system.voc_v) < 0.2 * system.voc_v
-        fed_in_the_dark = dark and stretch.fed == 0 and (stretch.net or 0.0) > 5 * LEAST_CHARGE_C
-        if step.other_charger or fed_in_the_dark:
+    def _advance(self, stretch: Stretch, now: Moment) -> None:
+        memory, pulse, when = self.memory, self.pulse, now.when
+        step = self.model.advance(self.cell, stretch)
+        memory.counted, memory.mean_v = stretch.net is not None, stretch.volts
+        if step.other_charger or self._is_fed_in_the_dark(stretch, now):
             memory.charger_age_s = when.age_s
         use = self._use(stretch, step)
         if use is not None:
             memory.habits.add(when.time, stretch.hours, use)
-        counted_full = memory.counted and model.gauge.depth.value < COUNTED_FULL
-        shown_full = (counted_full and model.gauge.is_charging) or (
-            now.channels.get("battery_soc_pct", 0.0) >= FULL_PCT and model.gauge.is_charging
+        sunny, limited = (
+            _is_sunny(self.system, now),
+            now.stage == "bulk" and now.expectation.limited,
         )
-        memory.filling.add(stretch, when, use, _is_sunny(system, now), shown_full)
-        inferred = "battery_current_a" not in now.channels
-        broken = step.other_charger or stretch.net is None or (stretch.full and inferred)
-        memory.deliveries.add(when.age_s, None if broken else -(stretch.net or 0) * stretch.hours)
-        model.bank.allow(memory.deliveries.most)
+        memory.filling.add(stretch, use, sunny, bool(limited), self._is_shown_full(stretch, now))
+        memory.deliveries.add(when.age_s, _drawn(stretch, step, now))
+        self.model.bank.allow(memory.deliveries.most)
         memory.change.add(self.cell, stretch, step)
         self._show(now)
-        seconds = stretch.hours * HOUR_S
-        self._signs.append((memory.filling.sign(system, when, array_faulty), seconds))
-        if step.dawn_v is not None:
-            self._signs.append((self._judge_capacity(now), DAY_S))
+        pulse.new_stretch, pulse.new_dawn = True, pulse.new_dawn or step.dawn_v is not None
+
+    def _is_fed_in_the_dark(self, stretch: Stretch, now: Moment) -> bool:
+        voc_v = self.system.voc_v
+        dark = now.channels.get("array_voltage_v", voc_v) < DARK_SHARE * voc_v
+        return dark and stretch.fed == 0 and (stretch.net or 0.0) > PLAIN_CURRENT_C
+
+    def _is_shown_full(self, stretch: Stretch, now: Moment) -> bool:
+        gauge = self.model.gauge
+        by_count = self.memory.counted and gauge.depth.value < COUNTED_FULL
+        by_monitor = now.channels.get("battery_soc_pct", 0.0) >= FULL_PCT
+        high = stretch.volts > self.cell.resting_v(1.0)
+        return gauge.is_charging and high and (by_count or by_monitor)
 
     def _use(self, stretch: Stretch, step: Step) -> float | None:
         """What the home draws of its own will, if that is known."""
@@ -196,6 +248,15 @@ class BatteryWatch:
         found = capacity.capacity(system, self.model, memory.deliveries)
         temp_c = now.channels.get("battery_temp_c")
         return found and capacity.judge(system, self.model, found, temp_c, share is not None)
+
+
+def _drawn(stretch: Stretch, step: Step, now: Moment) -> float | None:
+    """The charge that left the bank. A net current that is only worked out misses other chargers,
+    so its count ends when the bank is full."""
+    inferred = "battery_current_a" not in now.channels
+    if stretch.net is None or step.other_charger or (stretch.full and inferred):
+        return None
+    return -stretch.net * stretch.hours
 
 
 def _is_sunny(system: System, now: Moment) -> bool:

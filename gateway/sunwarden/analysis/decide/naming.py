@@ -23,6 +23,7 @@ STEADY_CODES = (
     "tracker_off_mpp",
     "low_output",
 )
+ARRAY_CODES = frozenset((*STEADY_CODES, "shading", "no_output"))
 VAGUE = "low_output"
 # The chance that something is wrong, to say so, and below which it is over.
 SURE, OVER = 0.97, 0.1

@@ -8,12 +8,12 @@ from sunwarden.analysis.array.watch import ArrayWatch
 from sunwarden.analysis.battery.watch import BatteryWatch
 from sunwarden.analysis.decide import shading
 from sunwarden.analysis.decide.faults import Faults
-from sunwarden.analysis.decide.naming import Naming
+from sunwarden.analysis.decide.naming import ARRAY_CODES, Naming
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.memory import Memory
-from sunwarden.analysis.reading import DAY_S, Reading, When
+from sunwarden.analysis.reading import DAY_S, Channels, Reading, When
 from sunwarden.analysis.sensors.drivers import watch_drivers
-from sunwarden.analysis.sensors.watch import SensorWatch
+from sunwarden.analysis.sensors.watch import Hints, SensorWatch
 from sunwarden.analysis.system import System
 
 # The channels that decide what can be judged.
@@ -49,7 +49,10 @@ class Rounds:
         usual_air_c, usual_wh = self.array.usual_air_c(when.time), memory.calendar.usual_wh
         measured_c = now.channels.get("module_temp_c", now.channels.get("air_temp_c"))
         frost = climate.frost(measured_c, usual_air_c)
-        reading = self._ask_battery(reading, now, span_s, usual_air_c)
+        dead = self._ask_battery(reading.channels, now, span_s, usual_air_c)
+        if dead:
+            others = {k: v for k, v in reading.channels.items() if k != "battery_voltage_v"}
+            reading = reading._replace(channels=others)
         # A moment that was worked out from a channel that has just fallen into doubt is no use.
         if not self._ask_sensors(reading, now, span_s, usual_air_c, frost):
             return
@@ -60,7 +63,7 @@ class Rounds:
         sundial = self.array.sundial
         sundial.watch(when, now.channels, unbroken=span_s > 0)
         # With no battery to charge, an array that gives nothing is not at fault.
-        if self._battery is not None and self._battery.is_dead:
+        if dead:
             return
         quiet = silence.watch(
             system,
@@ -91,20 +94,20 @@ class Rounds:
                 faults.clear(key, "No longer configured")
 
     def _ask_battery(
-        self, reading: Reading, now: Moment, span_s: float, usual_air_c: float | None
-    ) -> Reading:
-        """Returns the reading, without a voltage that is the battery's fault and no sensor's."""
-        battery, raw = self._battery, reading.channels
+        self, raw: Channels, now: Moment, span_s: float, usual_air_c: float | None
+    ) -> bool:
+        """True if the voltage is a dead battery's, and so no fault of its sensor."""
+        battery, faults = self._battery, self.faults
         if battery is None:
-            return reading
-        for sign, weight_s in battery.signs(raw, now, span_s, usual_air_c):
+            return False
+        array_faulty = not ARRAY_CODES.isdisjoint(faults.codes)
+        for sign, weight_s in battery.signs(raw, now, span_s, usual_air_c, array_faulty):
             if sign is not None:
-                self.faults.weigh(sign, now.when, weight_s)
-        if not battery.is_dead:
-            return reading
-        if self.faults.shows("battery_failed"):
-            self.faults.clear("sensor_fault/battery_voltage_v", "Now named as battery_failed")
-        return reading._replace(channels={k: v for k, v in raw.items() if k != "battery_voltage_v"})
+                faults.weigh(sign, now.when, weight_s)
+        dead = battery.is_dead and "battery_voltage_v" in raw
+        if dead and faults.shows("battery_failed"):
+            faults.clear("sensor_fault/battery_voltage_v", "Now named as battery_failed")
+        return dead
 
     def _ask_sensors(
         self, reading: Reading, now: Moment, span_s: float, usual_air_c: float | None, frost: float
@@ -112,10 +115,14 @@ class Rounds:
         """False if a channel has newly fallen into doubt."""
         faults, memory = self.faults, self.memory.sensors
         known, pending = self._symptoms(), faults.ledger.tallies
-        charger = self._battery is not None and self._battery.has_other_charger(now.when.age_s)
-        signs = self._sensors.watch(
-            reading, now, span_s, known, pending, usual_air_c, frost, charger
+        battery = self._battery
+        hints = Hints(
+            usual_air_c,
+            frost,
+            battery is not None and battery.has_other_charger(now.when.age_s),
+            battery is not None and battery.is_flickering,
         )
+        signs = self._sensors.watch(reading, now, span_s, known, pending, hints)
         if not (signs or known or memory.doubted):
             return True
         doubted = set()
@@ -126,6 +133,8 @@ class Rounds:
                     faults.ledger.tallies.pop(sign.key, None)
             faults.weigh(sign, now.when, span_s)
         before, memory.doubted = memory.doubted, sorted(doubted | self._symptoms().keys())
+        if battery is not None and "battery_current_a" in doubted.difference(before):
+            battery.forget_currents()
         return doubted.intersection(reading.channels).issubset(before)
 
     def _symptoms(self) -> dict[str, str]:

@@ -2,8 +2,13 @@
 
 from sunwarden.analysis.measure.moment import Heat
 from sunwarden.analysis.reading import Channels
+from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.sensors.symptom import Symptom, Verdict
 from sunwarden.analysis.system import System
+
+# The least steps that count, as a share of the capacity an hour and for one cell; the weight of
+# each; and the mean agreement, from -1 to 1, that settles the current's sign.
+LEAST_STEP_C, LEAST_STEP_V, STEP_WEIGHT, SURE_AGREEMENT = 0.005, 0.004, 0.06, 0.6
 
 
 def array_current(system: System, raw: Channels, heat: Heat, sole_charger: bool) -> Verdict:
@@ -40,10 +45,27 @@ def array_voltage(system: System, raw: Channels) -> Verdict:
     return None
 
 
-def battery_voltage(system: System, raw: Channels) -> Verdict:
+def battery_current(system: System, memory: SensorMemory, raw: Channels) -> Verdict:
+    """A battery's voltage and current step the same way, whatever charges or drains it."""
+    volts, amps, last = raw.get("battery_voltage_v"), raw.get("battery_current_a"), memory.battery
+    if volts is None or amps is None or system.battery is None:
+        return None
+    if last is None or abs(amps - last[1]) > LEAST_STEP_C * system.nominal_ah:
+        memory.battery = volts, amps
+        if last is not None and abs(volts - last[0]) > LEAST_STEP_V * system.cells:
+            agrees = 1 if (volts - last[0]) * (amps - last[1]) > 0 else -1
+            memory.agreement += STEP_WEIGHT * (agrees - memory.agreement)
+    if memory.agreement < -SURE_AGREEMENT:
+        return Symptom("reversed", "falls when the voltage rises: it must be positive on charge")
+    return False if memory.agreement > SURE_AGREEMENT else None
+
+
+def battery_voltage(system: System, raw: Channels, leaps: bool) -> Verdict:
     limits, volts = system.battery, raw.get("battery_voltage_v")
     if limits is None or volts is None:
         return None
+    if leaps:
+        return Symptom("loose", "keeps falling away and coming back: its wire may be loose")
     if 0.5 * limits.low_v < volts < 1.6 * limits.high_v:
         return False
     return Symptom(

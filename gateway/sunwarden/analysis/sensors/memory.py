@@ -15,3 +15,6 @@ class SensorMemory(Struct):
     air_error_c: float = 0.0
     # Channels that the analysis should do without, while in doubt as well as once reported.
     doubted: list[str] = []
+    # The battery's voltage and current at their last step, and how well their steps have agreed.
+    battery: tuple[float, float] | None = None
+    agreement: float = 0.0

@@ -1,6 +1,7 @@
 """Sensors that still answer, but with numbers that the other channels contradict."""
 
 from collections.abc import Container, Mapping
+from typing import NamedTuple
 
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.measure.moment import Moment
@@ -19,6 +20,15 @@ RAISE_S, CLEAR_S = {"detached": 3 * HOUR_S}, {"shaded": 10 * HOUR_S}
 HIGH_SUN = 0.3
 
 
+class Hints(NamedTuple):
+    """What other watchers know."""
+
+    usual_air_c: float | None
+    frost: float
+    other_charger: bool
+    battery_voltage_leaps: bool
+
+
 class SensorWatch:
     def __init__(self, system: System, memory: SensorMemory) -> None:
         self.system, self.memory = system, memory
@@ -31,14 +41,12 @@ class SensorWatch:
         span_s: float,
         known: Mapping[str, str],
         pending: Container[str],
-        usual_air_c: float | None,
-        frost: float,
-        other_charger: bool,
+        hints: Hints,
     ) -> list[Sign]:
         """`known` has the symptom of each channel that is reported already, and `pending` the keys
         that have signs against them. `reading` still holds the channels that `now` does without."""
         raw = reading.channels
-        verdicts = self._contradictions(raw, now, known, usual_air_c, frost, other_charger)
+        verdicts = self._contradictions(raw, now, known, hints)
         for name in WITNESSES.keys() & raw.keys():
             value = raw[name]
             if self._stuck.is_stuck(name, value, raw, span_s):
@@ -70,19 +78,20 @@ class SensorWatch:
         raw: Channels,
         now: Moment,
         known: Mapping[str, str],
-        usual_air_c: float | None,
-        frost: float,
-        other_charger: bool,
+        hints: Hints,
     ) -> dict[str, Verdict]:
-        system = self.system
+        system, usual_air_c = self.system, hints.usual_air_c
         high_sun = now.sky is not None and now.sky.sun.up > HIGH_SUN
-        sunlit = frost < 0.5 and (raw["poa_w_m2"] > 50 if "poa_w_m2" in raw else high_sun)
+        sunlit = hints.frost < 0.5 and (raw["poa_w_m2"] > 50 if "poa_w_m2" in raw else high_sun)
         verdicts = {
             "array_current_a": electrical.array_current(
-                system, raw, now.heat, sunlit and not other_charger
+                system, raw, now.heat, sunlit and not hints.other_charger
             ),
             "array_voltage_v": electrical.array_voltage(system, raw),
-            "battery_voltage_v": electrical.battery_voltage(system, raw),
+            "battery_voltage_v": electrical.battery_voltage(
+                system, raw, hints.battery_voltage_leaps
+            ),
+            "battery_current_a": electrical.battery_current(system, self.memory, raw),
         }
         if "air_temp_c" in raw:
             verdicts["air_temp_c"] = (
