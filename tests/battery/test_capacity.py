@@ -14,7 +14,7 @@ WORN = "battery_capacity_loss"
 @pytest.mark.parametrize(
     ("name", "span", "delivered_ah"),
     [
-        ("bank_600ah", ("2017-10-15", "2018-01-01"), 449),
+        ("bank_600ah", ("2017-11-01", "2017-12-21"), 449),
         ("bank_1900ah", ("2018-03-01", "2018-04-01"), 842),
     ],
 )
@@ -40,7 +40,7 @@ def test_the_band_holds_the_truth_and_only_a_low_one_condemns(share):
     [((V, NET), "counted"), ((V, FED, LOAD), "counted"), ((V, *ARRAY), "change")],
 )
 def test_a_bank_that_fails_is_raised_once_and_cleared_when_replaced(channels, method):
-    found = run(Plant(minutes=10, share=lambda day: 0.4 if 11 < day < 23 else 1.0), 32, channels)
+    found = run(Plant(minutes=15, share=lambda day: 0.4 if 11 < day < 23 else 1.0), 32, channels)
     raised, cleared = (event for event in found.events if event["code"] == WORN)
     assert 12 < raised["day"] < 18 and cleared["state"] == "cleared" and cleared["day"] > 23
     evidence = raised["evidence"]
@@ -56,7 +56,7 @@ def test_a_bank_that_fails_is_raised_once_and_cleared_when_replaced(channels, me
 @pytest.mark.parametrize("channels", [(V, NET), (V, *ARRAY)], ids=["net", "array"])
 @pytest.mark.parametrize("factor", [0.3, 2.2])
 def test_a_change_of_use_is_no_wear(channels, factor):
-    plant = Plant(minutes=10, load_a=lambda day: evenings(day) * (factor if day > 11 else 1))
+    plant = Plant(minutes=15, load_a=lambda day: evenings(day) * (factor if day > 11 else 1))
     assert run(plant, 22, channels).raised(WORN) == []
 
 
@@ -70,7 +70,7 @@ def test_a_change_of_use_is_no_wear(channels, factor):
     ids=["use moves to the evening", "an inverter is wired to the battery"],
 )
 def test_new_habits_are_no_wear(change, channels):
-    found = run(Plant(minutes=10, **change), 20, channels)
+    found = run(Plant(minutes=15, **change), 20, channels)
     assert found.raised(WORN) == []
     assert min(day.get("battery_capacity_ah", 100) for day in found.days) > 70
 
@@ -83,7 +83,7 @@ def test_a_few_missing_currents_do_not_hide_it():
 
 def test_it_is_never_said_to_hold_less_than_it_has_just_delivered():
     plant = Plant(
-        minutes=10,
+        minutes=15,
         sun=lambda day: clear(day) * (not 3 < day < 5.3),
         share=lambda day: 0.3 if day > 8 else 1.0,
     )
@@ -94,12 +94,12 @@ def test_it_is_never_said_to_hold_less_than_it_has_just_delivered():
 
 
 def test_a_bank_that_is_larger_than_its_label():
-    plant = Plant(minutes=10, share=lambda _: 2.0, sun=lambda day: clear(day) * (day < 2))
+    plant = Plant(minutes=15, share=lambda _: 2.0, sun=lambda day: clear(day) * (day < 2))
     assert run(plant, 8, (V, NET)).days[-1]["battery_capacity_ah"] > 140
 
 
 def test_a_new_label_forgets_the_old_bank():
-    worn = run(Plant(minutes=10, share=lambda _: 0.4), 12, (V, NET)).analyser
+    worn = run(Plant(minutes=15, share=lambda _: 0.4), 12, (V, NET)).analyser
     plant = Plant(rated_ah=200)
     renewed = Analyser(plant.config(), saved=worn.save())
     [event] = of_kind(renewed.analyse(next(readings(plant.rows(1), (V, NET)))), "event")

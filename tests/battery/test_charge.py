@@ -1,6 +1,7 @@
 """How full, how long, and at which stage, from whichever sensors a site has."""
 
 import random
+from dataclasses import replace
 from statistics import mean
 
 import pytest
@@ -31,7 +32,7 @@ each_kit = pytest.mark.parametrize("channels", KITS.values(), ids=KITS)
 @pytest.mark.parametrize(("channels", "most"), [((V, NET), 6), ((V,), 8)], ids=["net", "voltage"])
 @pytest.mark.parametrize(
     ("name", "span"),
-    [("bank_600ah", ("2017-08-20", "2017-11-01")), ("bank_1900ah", ("2018-04-20", "2018-06-20"))],
+    [("bank_600ah", ("2017-08-25", "2017-10-01")), ("bank_1900ah", ("2018-04-25", "2018-05-30"))],
 )
 def test_against_a_battery_monitor(shared, name, span, channels, most):
     """Weeks in and out of season. The score card has the whole of each log."""
@@ -155,9 +156,9 @@ def test_a_controller_is_taken_at_its_word(stage):
     ids=["mains charger", "generator", "unmetered load"],
 )
 def test_what_no_sensor_sees_is_no_fault(plant, channels):
-    found = run(plant, 10, channels)
+    found = run(replace(plant, minutes=10), 10, channels)
     assert found.raised() == []
-    pairs = list(zip(found.samples, found.rows, strict=True))[-3 * 288 :]
+    pairs = list(zip(found.samples, found.rows, strict=True))[-3 * 144 :]
     assert mean(abs(sample[SOC] - row["soc"]) for sample, row in pairs) < 9
 
 

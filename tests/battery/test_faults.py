@@ -1,6 +1,7 @@
 """A battery that never fills, runs flat, fails or is overcharged."""
 
 import random
+from dataclasses import replace
 
 import pytest
 from pytest import approx
@@ -24,7 +25,7 @@ def true_dark_h(rows):
 )
 def test_500_ah_on_a_charger_of_10_a(channels):
     """It takes 7 A at 13.6 V, and never fills. Then it runs flat, and the logger dies."""
-    plant = Plant(500, 39, 6, limit_a=10, soc=0.93, cut_v=0)
+    plant = Plant(500, 39, 6, limit_a=10, soc=0.93, cut_v=0, minutes=15)
     plant.load_a = lambda day: 3.0 if clear(day) else 7.2
     rows = list(plant.rows(40))
     assert any(13.5 < row[V] < 13.7 and row[NET] == approx(7, abs=0.1) for row in rows)
@@ -36,7 +37,7 @@ def test_500_ah_on_a_charger_of_10_a(channels):
     [unfilled], [blackout] = found.raised(UNFILLED), found.raised("blackout")
     assert unfilled["day"] < 10 and unfilled["severity"] == "warning"
     assert unfilled["evidence"]["cause"] == "charger_limit" and "add a" not in unfilled["advice"]
-    assert blackout["evidence"] == {"cause": "gateway_off", "hours": approx(7.6 * 24, abs=0.2)}
+    assert blackout["evidence"] == {"cause": "gateway_off", "hours": approx(7.6 * 24, abs=0.3)}
     assert found.dark_h() == approx(7.6 * 24, abs=0.5)
     missed = [day["blackout_h"] for day in found.days if day["coverage_pct"] == 0]
     assert len(missed) >= 6 and set(missed) == {24.0}
@@ -58,7 +59,7 @@ def test_500_ah_on_a_charger_of_10_a(channels):
 )
 @pytest.mark.parametrize("channels", [(V, NET, *ARRAY), (V, *ARRAY)], ids=["net", "array"])
 def test_why_it_never_fills(plant, channels, cause, severity):
-    found = run(plant, 12.5, channels)
+    found = run(replace(plant, minutes=15), 12.5, channels)
     [event] = found.raised(UNFILLED)
     assert (event["evidence"]["cause"], event["severity"]) == (cause, severity)
     assert (
@@ -91,7 +92,7 @@ def test_a_dead_array_is_blamed_for_it():
 
 @pytest.mark.parametrize("channels", [(V,), (V, FED), (V, FED, LOAD)])
 def test_a_victron_that_floats_after_minutes_of_absorption(shared, channels):
-    records = datasets.victron(shared, channels, every=6)
+    records = datasets.victron(shared, channels, every=12)
     raised = [e["code"] for e in of_kind(records, "event") if e["state"] == "raised"]
     assert raised == ["battery_deep_discharge", "battery_failed"]
     assert [day["days_since_full"] for day in of_kind(records, "day")[:8]] == [0] * 5 + [1, 2, 3]

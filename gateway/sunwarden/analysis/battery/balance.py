@@ -9,6 +9,8 @@ from sunwarden.analysis.battery.estimate import Estimate
 LEAST_H = 20.0
 # How closely two full charges are alike, and how far a sensor's offset moves in a day, in C.
 FULL_ERROR, OFFSET_DRIFT_C = 0.025, 0.00025
+# A smaller excess can be a cold bank that was not quite full the day before.
+LEAST_NEW_C = 0.005
 
 
 class Balance(Struct, array_like=True):
@@ -30,7 +32,7 @@ class Balance(Struct, array_like=True):
         seen, error = (self.stored + lacking) / self.hours, FULL_ERROR / self.hours
         unseen.loosen((USE_DRIFT * unseen.value + OFFSET_DRIFT_C) ** 2, FALL_SPREAD)
         error += USE_SCATTER * unseen.value
-        new = seen - unseen.value > SURPRISE * (error + unseen.error)
+        new = seen - unseen.value > max(LEAST_NEW_C, SURPRISE * (error + unseen.error))
         if new:
             unseen.variance += (seen - unseen.value) ** 2
         unseen.learn(seen, error)

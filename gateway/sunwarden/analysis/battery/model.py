@@ -8,7 +8,14 @@ from sunwarden.analysis.battery import night
 from sunwarden.analysis.battery.balance import Balance
 from sunwarden.analysis.battery.bank import DEPTH, FALL_SPREAD, NO_IDEA, USE_SCATTER, Bank
 from sunwarden.analysis.battery.estimate import Estimate
-from sunwarden.analysis.battery.gauge import FULL_DEPTH, USUAL_DEPTH, Gauge, bound_error, most_depth
+from sunwarden.analysis.battery.gauge import (
+    FULL_DEPTH,
+    LEAST_CHARGE_C,
+    USUAL_DEPTH,
+    Gauge,
+    bound_error,
+    most_depth,
+)
 from sunwarden.analysis.battery.night import Night
 from sunwarden.analysis.battery.stretch import Stretch
 from sunwarden.pv.cell import Cell
@@ -90,7 +97,9 @@ class Model(Struct):
             of_charging = EFFICIENCY_ERROR**2 * USUAL_DEPTH * max(0.0, stored)
             of_unseen = night.USUAL_H * (unseen.variance + (USE_SCATTER * unseen.value) ** 2)
             # Unseen loads are put in the night, so that they cannot pass for a smaller bank.
-            moved = unseen.value * (1 if self.gauge.is_charging else 1 - 24 / LONG_NIGHT_H)
+            moved = max(0.0, unseen.value - LEAST_CHARGE_C) * (
+                1 if self.gauge.is_charging else 1 - 24 / LONG_NIGHT_H
+            )
             self.bank.count((stored + moved) * hours, (of_charging + of_unseen) * hours)
             self.anchored_h += hours
 
