@@ -49,7 +49,7 @@ def test_a_bank_that_fails_is_raised_once_and_cleared_when_replaced(channels, me
         assert evidence["delivered_ah"] <= evidence["capacity_ah"]
         assert evidence["capacity_ah"] + evidence["capacity_error_ah"] <= 70
     else:
-        assert 2 <= evidence["fall_ratio"] <= 3.5
+        assert 1.4 <= evidence["least_fall_ratio"] <= 1 / 0.4
         assert not any("battery_capacity_ah" in day for day in found.days)
 
 

@@ -183,7 +183,9 @@ class Bank(Struct):
             self.surprises = self.surprises + way * recounted if self.surprises * way > 0 else way
             if abs(self.surprises) < NIGHTS_TO_CHANGE:
                 return 0.0
-            self._doubt_capacity()
+            # A bank that already holds about its label cannot have grown.
+            if miss_v < 0 or self.smallness > 1 + WIDEST_DRIFT or not self.labelled:
+                self._doubt_capacity()
         else:
             stray_v = cell.wander_v * min(
                 max(abs(miss_v) / cell.wander_v, LEAST_SCATTER), MOST_SCATTER

@@ -24,6 +24,8 @@ SCATTERS = 6.0
 ALIKE, LEAST_ALIKE = 1.4, 3
 # And that must leave the bank no more than this share of what it held.
 WORN = 0.55
+# A steep curve and a rough recharge can overstate the further fall. This share of it is sure.
+SURE_SHARE = 0.5
 # After a charger that no sensor sees, recharges are not believed for this long.
 DISTRUST_H = 14 * 24.0
 
@@ -89,11 +91,12 @@ class Change(Struct):
                 c.excess - usual < LEAST_STEP / 2 and not self._deeper(c) for c in self.recent
             )
             return Sign("battery_capacity_loss", None, followed=True) if sound else None
+        ratio = round(1 + SURE_SHARE * (1 / share - 1), 1)
         message = (
-            f"Overnight the battery now falls about {1 / share:.1f} times as far as it used to, "
-            f"for the same recharge next day. So it holds roughly {share:.0%} of what it did."
+            f"Overnight the battery now falls at least {ratio} times as far as it used to, for the "
+            "same recharge next day, so it holds that much less."
         )
-        evidence = {"fall_ratio": round(1 / share, 1), "nights": len(self.recent)}
+        evidence = {"least_fall_ratio": ratio, "nights": len(self.recent)}
         found = finding("battery_capacity_loss", message, method="change", **evidence)
         return Sign("battery_capacity_loss", found, followed=True)
 
