@@ -11,7 +11,7 @@ demo-web: $(VENV)/.demo ## The same, and then leave the site's page running
 	$(BIN)/sunwarden demo --web
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -27,8 +27,6 @@ from tests.parts import SUNWARDEN, Gateway, cli, lines
 
 DAY, START = 86_400, 1_775_001_600
 END = START + 9 * DAY + 16 * 3600
-# One worker takes them all, so that the home is made once.
-pytestmark = pytest.mark.xdist_group("pages")
 
 
 @pytest.fixture(scope="module")
