@@ -86,10 +86,11 @@ def replayed(path, site, **options):
     return list(replay(site, readings(path, site.site.timezone, **options)))
 
 
-def measured(shared, name):
-    """The records of one of `MEASURED`."""
-    log, site, column = MEASURED[name]
-    return replayed(shared / log, config.load(shared / site), column=column)
+def measured(shared, name, part=slice(None)):
+    """The records of one of `MEASURED`, or of a part of its rows."""
+    log, path, column = MEASURED[name]
+    site = config.load(shared / path)
+    return list(replay(site, readings(shared / log, site.site.timezone, column=column)[part]))
 
 
 def is_nist_event(time):

@@ -218,8 +218,9 @@ def test_dirt_on_a_shunt_home_keeps_its_name():
     assert [code for code, *_ in found] == ["low_output"]
 
 
-def raised_on(shared, name):
-    return [e for e in of_kind(datasets.measured(shared, name), "event") if e["state"] == "raised"]
+def raised_on(shared, name, part=slice(None)):
+    events = of_kind(datasets.measured(shared, name, part), "event")
+    return [event for event in events if event["state"] == "raised"]
 
 
 @pytest.mark.parametrize("name", ["nist", "nist without its light sensor"])
@@ -230,9 +231,14 @@ def test_a_year_at_nist(shared, name):
     assert outage == ["no_output"] and others == []
 
 
-@pytest.mark.parametrize("name", ["hut", "valley_roof"])
-def test_no_hardware_is_named_in_the_alps(shared, name):
-    found = [e for e in raised_on(shared, name) if not e["code"].startswith(("battery", "black"))]
+@pytest.mark.parametrize(
+    ("name", "part"), [("hut", slice(-35_000, -8000)), ("valley_roof", slice(-60_000, -15_000))]
+)
+def test_no_hardware_is_named_in_the_alps(shared, name, part):
+    """A winter, with the autumn before it. The score card has the whole of each log."""
+    found = [
+        e for e in raised_on(shared, name, part) if not e["code"].startswith(("battery", "black"))
+    ]
     assert found and all("snow" in event["message"] for event in found)
     assert {event["code"] for event in found} <= {"low_output", "no_output"}
 
