@@ -1,6 +1,7 @@
 """What every record shares."""
 
 import json
+from collections.abc import Iterable
 from datetime import datetime
 from functools import lru_cache
 from time import gmtime, strftime
@@ -96,6 +97,15 @@ def charge_of(sample: Record) -> tuple[float | None, float | None]:
     if is_monitored(sample):
         return min(100.0, sample["battery_soc_pct"]), None
     return sample.get("battery_soc_estimate_pct"), sample.get("battery_soc_estimate_error_pct")
+
+
+def total_dark_h(days: Iterable[Record], places: int) -> float | None:
+    """The sum of `blackout_h`. After a clock's reset a date can come twice, and counts once."""
+    by_date: dict[str, float] = {}
+    for day in days:
+        if day.get("blackout_h") is not None:
+            by_date[day["date"]] = max(day["blackout_h"], by_date.get(day["date"], 0.0))
+    return round(sum(by_date.values()), places) if by_date else None
 
 
 def format_time(unix_s: float) -> str:

@@ -201,14 +201,13 @@ class Analyser:
 
     def _complete(self, day: Record, battery_fields: Record | None = None) -> Record:
         """Add what the watchers know. The battery's needs a day on which it was read."""
+        day = day | self._health()
         if self.faults.shows("battery_failed"):
             if not day.get("blackout_h"):
                 day.pop("blackout_h", None)
-            return day | self._health()
-        if self._battery is None or "battery_min_v" not in day:
-            return day | self._health()
-        fields = self._battery.day_fields() if battery_fields is None else battery_fields
-        return day | self._health() | fields
+        elif self._battery is not None and "battery_min_v" in day:
+            day |= self._battery.day_fields() if battery_fields is None else battery_fields
+        return day
 
     def _forget_sun(self) -> None:
         """The array has been moved, or its place corrected."""

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sunwarden.analysis.reading import DAY_S
 from sunwarden.fleet.database import Database
-from sunwarden.records import Record, charge_of, format_time
+from sunwarden.records import Record, charge_of, format_time, total_dark_h
 
-DAY_S = 86_400
 # Hours without power are added up over this many days.
 RECENT_DAYS = 7
 # A day's record is written at midnight. An older one no longer tells of the last full charge.
@@ -44,17 +44,12 @@ def figures(sample: Record, sample_time: float, days: Sequence[Day]) -> Record:
     """`None` where it is not known. A monitor's state of charge comes with no error."""
     soc_pct, error_pct = charge_of(sample)
     fresh = days and days[-1].date >= _date(sample_time - DAY_HOLDS_S)
-    # After a clock's reset a date can come twice.
-    dark_h: dict[str, float] = {}
-    for day in days:
-        if day.blackout_h is not None:
-            dark_h[day.date] = max(day.blackout_h, dark_h.get(day.date, 0.0))
     return {
         "battery_soc_pct": soc_pct,
         "battery_soc_error_pct": error_pct,
         "battery_hours_left": sample.get("battery_hours_left"),
         "days_since_full": days[-1].days_since_full if fresh else None,
-        "blackout_h": round(sum(dark_h.values()), 1) if dark_h else None,
+        "blackout_h": total_dark_h((day._asdict() for day in days), 1),
     }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from math import ceil, floor
 
-from sunwarden.records import Record, charge_of, is_monitored
+from sunwarden.records import Record, charge_of, is_monitored, total_dark_h
 
 # Hours without power are added up over this many days, with today.
 RECENT_DAYS = 7
@@ -40,12 +40,7 @@ def from_records(sample: Record, days: Sequence[Record]) -> Record:
 
 
 def dark_hours(days: Sequence[Record]) -> float | None:
-    """After a clock's reset a date can come twice, and it then counts once."""
-    by_date: dict[str, float] = {}
-    for day in days:
-        if "blackout_h" in day:
-            by_date[day["date"]] = max(day["blackout_h"], by_date.get(day["date"], 0.0))
-    return round(sum(by_date.values()), 2) if by_date else None
+    return total_dark_h(days, 2)
 
 
 def recent(days: Sequence[Record]) -> list[Record]:

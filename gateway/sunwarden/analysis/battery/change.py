@@ -1,4 +1,4 @@
-"""Without a net current: a bank that falls much further than it used to, for the same recharge."""
+"""A bank that falls much further than it used to, for the same recharge."""
 
 from statistics import median
 
@@ -23,7 +23,7 @@ SCATTERS = 6.0
 # A cycle is compared only with those whose recharge, times this, was as large; and needs so many.
 ALIKE, LEAST_ALIKE = 1.4, 3
 # And that must leave the bank no more than this share of what it held.
-WORN = 0.55
+MOST_LEFT = 0.55
 # A steep curve and a rough recharge can overstate the further fall. This share of it is sure.
 SURE_SHARE = 0.5
 # After a charger that no sensor sees, recharges are not believed for this long.
@@ -79,7 +79,7 @@ class Change(Struct):
         deeper = [self._deeper(cycle) for cycle in self.recent]
         drawn = median(cycle.by_recharge for cycle in self.recent)
         share = drawn / (drawn + median(deeper))
-        return share if share <= WORN and deeper.count(0.0) <= 1 else None
+        return share if share <= MOST_LEFT and deeper.count(0.0) <= 1 else None
 
     def sign(self) -> Sign | None:
         if len(self.earlier) < LEAST_CYCLES:

@@ -74,8 +74,7 @@ class Gauge(Struct, array_like=True):
 
     def glance(self, cell: Cell, bank: Bank, stretch: Stretch) -> None:
         """One reading after a gap, with no knowledge of what went just before it."""
-        current = bank.current(stretch)
-        resting_v = stretch.volts - self._lift_v(bank) - bank.ohm.value * current
+        resting_v = self._resting_v(bank, stretch)
         top_v = cell.plateau[0] if cell.plateau else cell.resting_v(1.0) + CHARGING_V
         if stretch.peak < LEAST_CHARGE_C and resting_v < top_v:
             soc, slope = cell.charge_at(resting_v)
@@ -86,13 +85,15 @@ class Gauge(Struct, array_like=True):
         self.depth.value = min(self.depth.value, depth)
         self.depth.variance = min(self.depth.variance, bound_error(depth) ** 2)
 
-    def _lift_v(self, bank: Bank) -> float:
-        return bank.lift_v(self.depth.value, self.freshness)
+    def _resting_v(self, bank: Bank, stretch: Stretch) -> float:
+        """Where a typical cell would rest that was as full as this voltage says."""
+        lift_v = bank.lift_v(self.depth.value, self.freshness)
+        return stretch.volts - lift_v - bank.ohm.value * bank.current(stretch)
 
     def _is_lifted(self, cell: Cell, stretch: Stretch, above_v: float) -> bool:
         """Whether the voltage itself shows a charger. It also springs up when a load stops, so
         where a sensor would see the usual charger, it must be above any resting voltage."""
-        sensed = stretch.net is not None or stretch.fed is not None
+        sensed = stretch.inflow is not None
         top_v = cell.plateau[1] if cell.plateau else cell.resting_v(1.0) + CHARGING_V
         if stretch.volts < top_v and (sensed or cell.plateau or self.depth.error > 0.5 * NO_IDEA):
             return False
@@ -123,7 +124,7 @@ class Gauge(Struct, array_like=True):
 
     def _read(self, cell: Cell, bank: Bank, stretch: Stretch) -> None:
         depth, current = self.depth, bank.current(stretch)
-        resting_v = stretch.volts - self._lift_v(bank) - bank.ohm.value * current
+        resting_v = self._resting_v(bank, stretch)
         if cell.plateau and resting_v > cell.plateau[0]:
             # All that it says is that the knee is still to come, so that the depth was wrong.
             deepest = 1 - cell.charge_at(cell.plateau[0])[0]

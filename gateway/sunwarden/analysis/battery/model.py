@@ -26,7 +26,8 @@ EFFICIENCY_ERROR = 0.06
 ANCHORED_H, LONGEST_GAP_H = 7 * 24.0, 1.0
 # How far the depth may have moved in a gap of unknown length, which is most often a restart.
 UNTIMED_STRAY = 0.1
-LONG_NIGHT_H = 14.0
+# The hours of a day for which nothing charges.
+UNCHARGED_H = 14.0
 # What a night's proof of the capacity is still worth the next night.
 PROOF_KEPT = 0.97
 
@@ -98,7 +99,7 @@ class Model(Struct):
             of_unseen = night.USUAL_H * (unseen.variance + (USE_SCATTER * unseen.value) ** 2)
             # Unseen loads are put in the night, so that they cannot pass for a smaller bank.
             moved = max(0.0, unseen.value - LEAST_CHARGE_C) * (
-                1 if self.gauge.is_charging else 1 - 24 / LONG_NIGHT_H
+                1 if self.gauge.is_charging else 1 - 24 / UNCHARGED_H
             )
             self.bank.count((stored + moved) * hours, (of_charging + of_unseen) * hours)
             self.anchored_h += hours

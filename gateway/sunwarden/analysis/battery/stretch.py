@@ -73,7 +73,7 @@ class Sums(Struct, array_like=True, gc=False):
             if amps is not None:
                 total.charge += amps * span_s
                 total.seconds += span_s
-        inflow_a = fed_a if net_a is None else net_a
+        inflow_a = currents.inflow_a
         if inflow_a is not None and inflow_a > self.peak_a:
             self.peak_a = inflow_a
         self.nearly |= system.battery is not None and volts > NEARLY * system.battery.absorb_v

@@ -55,6 +55,11 @@ class Currents(Struct, frozen=True, gc=False):
     used_a: float | None = None
     net_a: float | None = None
 
+    @property
+    def inflow_a(self) -> float | None:
+        """The net current; failing that the chargers', which is no less."""
+        return self.fed_a if self.net_a is None else self.net_a
+
 
 class Heat(Struct, frozen=True, gc=False):
     """`cell_c` always holds a best guess; `error_c` says how good it is."""

@@ -1,6 +1,6 @@
 """The stage of charge: the controller's own word, or else what it is seen to do."""
 
-from sunwarden.analysis.measure.charging import set_point_shift_v
+from sunwarden.analysis.measure.charging import TAPERED_C, set_point_shift_v
 from sunwarden.analysis.measure.moment import Currents, Demand, Flow
 from sunwarden.analysis.measure.regulation import Regulation
 from sunwarden.analysis.reading import Channels
@@ -9,9 +9,8 @@ from sunwarden.sdk import Stage
 
 HELD = frozenset(("absorption", "float", "equalisation"))
 _SAID = {float(stage): stage.name.lower() for stage in Stage if stage != Stage.OFF}
-# As shares of the capacity an hour: no current; what a full battery takes; what only a hungry one
-# does.
-IDLE_C, FLOATING_C, HUNGRY_C = 0.001, 0.008, 0.025
+# As shares of the capacity an hour: no current, and what a full battery takes.
+IDLE_C, FLOATING_C = 0.001, 0.008
 
 
 def name_stage(
@@ -28,8 +27,7 @@ def name_stage(
     limits, volts, net_a = system.battery, channels.get("battery_voltage_v"), currents.net_a
     if limits is None or volts is None:
         return None
-    amps = currents.fed_a if net_a is None else net_a
-    regulation.follow(volts, amps, span_s)
+    regulation.follow(volts, currents.inflow_a, span_s)
     stage = _SAID.get(channels.get("controller_stage", 0.0))
     if stage is None and demand.may_limit:
         holding = _is_holding_back(system, flow, limited)
@@ -67,7 +65,7 @@ def _held_stage(
     limits, cell, volts = system.battery, system.cell, channels["battery_voltage_v"]
     assert limits is not None
     assert cell is not None
-    amps = currents.fed_a if currents.net_a is None else currents.net_a
+    amps = currents.inflow_a
     rate_c = None if amps is None else amps / system.nominal_ah
     # A charger that has no sensor can hold a battery up while it seems to be draining.
     propped = regulation.is_steady and volts > cell.resting_v(1.0) * system.cells * 1.01
@@ -85,7 +83,7 @@ def _held_stage(
         return regulation.name_high(volts) if kept or tapered or not climbing else None
     # An MPPT controller also holds back at its own limit of current. A PWM one has none.
     if holding and not system.mppt:
-        return "absorption" if (currents.net_a or 0.0) > HUNGRY_C * system.nominal_ah else "float"
+        return "absorption" if (currents.net_a or 0.0) > TAPERED_C * system.nominal_ah else "float"
     if holding:
         return "float" if tapered or amps is None or regulation.is_surely_held(amps) else None
     if not floatable or (holding is False and not kept):
