@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from operator import mul
 
+# Nine in ten of a normal error lie within this many standard deviations.
+NINE_IN_TEN = 1.645
 Matrix = list[list[float]]
 # The sensitivity of a measurement to each quantity, its residual, and its own variance.
 Row = tuple[Sequence[float], float, float]

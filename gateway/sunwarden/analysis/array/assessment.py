@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sunwarden.analysis.array.belief import NEGLIGIBLE, Belief, Suspect
 from sunwarden.analysis.array.effect import Effect, lost_share
 from sunwarden.analysis.array.memory import Learned, Sightings
+from sunwarden.analysis.kalman import NINE_IN_TEN
 from sunwarden.analysis.system import System
 
 # The key for every fault but a shadow, taken together.
@@ -28,8 +29,6 @@ TELLING = exp(1.0)
 UNGUARDED = 30.0
 # The belief knows a loss no better than the sizes that it tries.
 RUNG = 0.02
-# Nine days in ten lie within this many standard errors.
-NINE_IN_TEN = 1.645
 
 _lost_share = lru_cache(maxsize=512)(lost_share)
 

@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.battery.bank import SMALLNESS
-from sunwarden.analysis.battery.estimate import NINE_IN_TEN
 from sunwarden.analysis.battery.model import Model
+from sunwarden.analysis.kalman import NINE_IN_TEN
 from sunwarden.analysis.reading import DAY_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System

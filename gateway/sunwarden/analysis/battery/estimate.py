@@ -4,9 +4,6 @@ from math import sqrt
 
 from msgspec import Struct
 
-# Nine in ten of a normal error lie within this many standard deviations.
-NINE_IN_TEN = 1.645
-
 
 class Estimate(Struct, array_like=True, gc=False):
     value: float

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from math import ceil, hypot
 
-from sunwarden.analysis.battery.estimate import NINE_IN_TEN
 from sunwarden.analysis.battery.habits import lasts_h
 from sunwarden.analysis.battery.memory import BatteryMemory, Figures
 from sunwarden.analysis.battery.outlook import Tonight
+from sunwarden.analysis.kalman import NINE_IN_TEN
 from sunwarden.analysis.reading import HOUR_S
 from sunwarden.pv.cell import Cell
 from sunwarden.pv.sun import Sun
