@@ -154,7 +154,7 @@ os._exit(0)  # A plugin may have started a thread.' "$config" "$2"
 }
 
 try_program() {
-    as_service "$spare" -c 'import sunwarden.daemon, sunwarden.web.site' ||
+    as_service "$spare" -c 'import sunwarden.web.site; from sunwarden.daemon import *' ||
         fail "the new version cannot be loaded"
     as_service "$spare" -m sunwarden --version
     [ -f "$config" ] || return 0

@@ -11,9 +11,9 @@ import msgspec
 
 from sunwarden import config
 from sunwarden.analysis import Analyser, Reading
+from sunwarden.analysis.replay import replay
 from sunwarden.logs import Options, read_log
 from sunwarden.pv.label import Label
-from sunwarden.replay import replay
 
 SANDIA_COLUMNS = {
     "time": "TIMESTAMP",

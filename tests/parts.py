@@ -17,7 +17,8 @@ import msgspec
 import paho.mqtt.client as mqtt
 import psycopg
 
-from sunwarden import batch, config, status, tomltext
+from sunwarden import batch, config, status
+from sunwarden.config import writing
 from sunwarden.demo.broker import find_mosquitto, free_port, wait_for_port
 from sunwarden.errors import InputError
 from sunwarden.journal import Journal, Reader
@@ -61,9 +62,9 @@ def install_plugin(folder, name, source):
 def write_config(path, settings):
     def tables(name, keys):
         if isinstance(keys, list):
-            yield from (tomltext.table(name, each, many=True) for each in keys)
+            yield from (writing.table(name, each, many=True) for each in keys)
         elif keys is not None:
-            yield tomltext.table(name, {k: v for k, v in keys.items() if not isinstance(v, dict)})
+            yield writing.table(name, {k: v for k, v in keys.items() if not isinstance(v, dict)})
             for key, value in keys.items():
                 yield from tables(f"{name}.{key}", value) if isinstance(value, dict) else ()
 

@@ -21,7 +21,7 @@ BLOCKS = re.findall(r"^```\w+\n(.*?)^```$", (ROOT / "docs/plugins.md").read_text
 
 READ_THROUGH_THE_ENTRY_POINT = """
 import inspect, json, pathlib, sys
-from sunwarden.registry import Registry
+from sunwarden.acquire.registry import Registry
 from sunwarden.sdk.testing import Bench, RegisterChip
 
 table = json.loads(sys.argv[1])

@@ -1,3 +1,9 @@
 """sunwarden watches an off-grid solar home and names its faults."""
 
+import sys
+
+from sunwarden._moved import Forwarder
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(Forwarder())

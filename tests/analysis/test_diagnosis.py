@@ -3,8 +3,8 @@
 import pytest
 
 from sunwarden.analysis import Analyser, Reading
+from sunwarden.analysis.replay import replay
 from sunwarden.records import parse_time
-from sunwarden.replay import replay
 from tests import datasets
 from tests.conftest import every
 from tests.datasets import of_kind

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from sunwarden.analysis import Analyser, Reading
+from sunwarden.analysis.replay import replay
 from sunwarden.pv.metrics import mape_pct, nrmse_pct
-from sunwarden.replay import replay
 from sunwarden.sdk import CHANNELS
 from tests import datasets
 from tests.datasets import analysed, of_kind

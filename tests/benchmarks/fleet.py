@@ -10,8 +10,8 @@ from contextlib import ExitStack, closing, contextmanager
 import paho.mqtt.client as mqtt
 
 from sunwarden import batch
+from sunwarden.analysis.replay import replay
 from sunwarden.fleet.store import open_store
-from sunwarden.replay import replay
 from tests.homes import home, live
 from tests.parts import SUNWARDEN, Mosquitto, cli, postgres_server, until
 

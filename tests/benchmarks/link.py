@@ -4,10 +4,10 @@ import random
 import time
 from contextlib import ExitStack, closing, contextmanager
 
+from sunwarden.analysis.replay import replay
 from sunwarden.demo.relay import Relay
 from sunwarden.journal import Journal
 from sunwarden.records import ENVELOPE
-from sunwarden.replay import replay
 from tests.benchmarks import probes
 from tests.homes import home as example_home
 from tests.homes import live

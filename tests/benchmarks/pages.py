@@ -18,10 +18,10 @@ import psycopg
 
 from sunwarden import __version__
 from sunwarden.analysis.advice import ADVICE
+from sunwarden.analysis.replay import replay
 from sunwarden.fleet.payloads import open_delivery
 from sunwarden.fleet.store import open_store
 from sunwarden.records import format_time, parse_time
-from sunwarden.replay import replay
 from sunwarden.uplink.about import tables_of
 from tests.benchmarks.probes import cpu_s
 from tests.homes import DAY, home, live

@@ -6,8 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from sunwarden import config, log
-from sunwarden.daemon import Daemon
+from sunwarden import config
+from sunwarden.daemon import Daemon, log
 from sunwarden.demo.clock import FastClock
 
 

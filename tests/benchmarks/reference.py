@@ -11,9 +11,9 @@ import time
 import tomllib
 from pathlib import Path
 
-from sunwarden import config, log
+from sunwarden import config
 from sunwarden.acquire.clock import SystemClock
-from sunwarden.daemon import Daemon
+from sunwarden.daemon import Daemon, log
 from sunwarden.sdk.testing import FakeBuses
 from tests.drivers.chips import FakeIna226, Pwm
 

@@ -7,10 +7,10 @@ import tomllib
 import pytest
 
 from sunwarden import config
+from sunwarden.acquire.registry import Registry
 from sunwarden.analysis import Analyser, Reading
 from sunwarden.commission import plausibility, survey, template
 from sunwarden.commission.checkup import check_all
-from sunwarden.registry import Registry
 from sunwarden.sdk.testing import FakeBuses, FakeClock
 from tests.drivers.chips import FakeAds1115, FakeIna226
 from tests.homes import home, live

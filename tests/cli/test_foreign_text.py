@@ -8,12 +8,12 @@ from contextlib import closing
 import pytest
 import structlog
 
-from sunwarden import log
-from sunwarden.boundary import values
-from sunwarden.csvexport import csv_chunks
+from sunwarden.acquire.boundary import values
+from sunwarden.daemon import log
 from sunwarden.fleet.payloads import open_delivery
 from sunwarden.fleet.store import open_store
 from sunwarden.records import format_time
+from sunwarden.records.spreadsheet import csv_chunks
 from sunwarden.web import pages
 from tests.parts import cli, lines
 

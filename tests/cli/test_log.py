@@ -7,8 +7,8 @@ import sys
 import pytest
 import structlog
 
-from sunwarden import log
 from sunwarden.cli import main
+from sunwarden.daemon import log
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from pytest import approx
 
-from sunwarden.csvexport import csv_chunks
 from sunwarden.records import format_time
+from sunwarden.records.spreadsheet import csv_chunks
 from tests import datasets, homes
 from tests.benchmarks.probes import start_fast
 from tests.datasets import of_kind

@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 from sunwarden import config
+from sunwarden.analysis.replay import replay
 from sunwarden.analysis.system import System
 from sunwarden.errors import InputError
 from sunwarden.pv.metrics import mape_pct
-from sunwarden.replay import replay
 from sunwarden.studies import mppt
 from tests import datasets
 from tests.cli.test_replay import sandia

@@ -82,7 +82,7 @@ def system(monkeypatch, cleanup):
     monkeypatch.setattr(service, "STATE", root / "lib")
     monkeypatch.setattr(place, "MEMORY", root / "shm")
     monkeypatch.setattr(rehearsal, "LIVE", (root / "no systemd",))
-    monkeypatch.setattr("sunwarden.log.configure", lambda: None)
+    monkeypatch.setattr("sunwarden.daemon.log.configure", lambda: None)
     monkeypatch.setattr("sunwarden.cli.run.on_termination", lambda stop: None)
     monkeypatch.setattr(Daemon, "run", lambda self: fill(Path(self.config.storage.directory), 3))
     return System(root)

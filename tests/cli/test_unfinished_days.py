@@ -5,8 +5,8 @@ from functools import cache
 import pytest
 from pytest import approx
 
+from sunwarden.analysis.replay import replay
 from sunwarden.records import format_time
-from sunwarden.replay import replay
 from sunwarden.studies import inverter, mppt
 from tests.homes import home, live
 

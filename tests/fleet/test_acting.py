@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from sunwarden.analysis.replay import replay
 from sunwarden.cli import main
 from sunwarden.fleet import pruning, schema
 from sunwarden.fleet.store import open_store
-from sunwarden.replay import replay
 from tests.fleet.sites import Site, into
 from tests.homes import home, live
 from tests.parts import fill, lines, until, write_config

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sunwarden import batch
+from sunwarden.analysis.replay import replay
 from sunwarden.records import format_time
-from sunwarden.replay import replay
-from sunwarden.wordlist import WORDS
+from sunwarden.records.dictionary import WORDS
 from tests.homes import home, live
 
 values = (

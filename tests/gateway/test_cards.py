@@ -16,11 +16,11 @@ import pytest
 
 from sunwarden import config
 from sunwarden.analysis import Analyser, Reading
+from sunwarden.daemon.troubles import Troubles
 from sunwarden.errors import InputError
 from sunwarden.journal import Journal, JournalError, Outbox, Reader, identity, place, standin
 from sunwarden.journal.holdings import Storage
 from sunwarden.records import KINDS, format_time
-from sunwarden.troubles import Troubles
 from tests.conftest import need
 from tests.homes import home
 from tests.parts import cli, fill, lines, until

@@ -11,10 +11,10 @@ import pytest
 import smbus2
 from click.testing import CliRunner
 
+from sunwarden.acquire.registry import Registry
 from sunwarden.cli import main
 from sunwarden.commission import bench
 from sunwarden.errors import InputError
-from sunwarden.registry import Registry
 from sunwarden.sdk import I2CDevice, Sensor, Settings, hookimpl
 from sunwarden.sdk.testing import Bench, CommandChip, RegisterChip
 from tests.gateway.test_supervision import Steady, registry_of

@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from sunwarden.acquire.registry import Registry
 from sunwarden.cli import main
 from sunwarden.commission import bench
 from sunwarden.daemon import Daemon
 from sunwarden.errors import InputError
-from sunwarden.registry import Registry
 from sunwarden.sdk import Check, Output, Sensor, Settings, Site
 from tests.gateway.test_supervision import registry_of, running  # noqa: F401
 from tests.parts import cli, install_plugin, lines, until

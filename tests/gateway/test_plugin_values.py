@@ -19,16 +19,17 @@ import numpy as np
 import pytest
 
 from sunwarden import batch
+from sunwarden.acquire.boundary import calls, values
 from sunwarden.acquire.schedule import Schedule, Tick
 from sunwarden.acquire.sensors import Sensors
 from sunwarden.analysis import Analyser, Reading
 from sunwarden.analysis.advice import finding
-from sunwarden.analysis.reading import DAY_S, When
-from sunwarden.boundary import calls, values
+from sunwarden.analysis.reading import When
 from sunwarden.commission import bench, plugins, survey
+from sunwarden.daemon.recorder import Recorder
 from sunwarden.fleet.payloads import open_delivery
 from sunwarden.journal import Journal
-from sunwarden.recorder import Recorder
+from sunwarden.pv.units import DAY_S
 from sunwarden.records import stamp
 from sunwarden.sdk import Check, Finding, Problem, Sensor, SensorError
 from sunwarden.sdk.testing import FakeBuses, FakeClock

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sunwarden.acquire.registry import Registry
 from sunwarden.acquire.sensors import sift
 from sunwarden.daemon import Daemon
 from sunwarden.errors import InputError
-from sunwarden.registry import Registry
 from sunwarden.sdk import Check, Finding, Output, Sensor, SensorError, Settings, hookimpl
 from tests.parts import cli, lines, until
 

@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pytest import approx
 
-from sunwarden.csvexport import csv_chunks
 from sunwarden.errors import InputError
 from sunwarden.logs import Options, read_log
+from sunwarden.records.spreadsheet import csv_chunks
 from tests import datasets
 
 NOON = datetime(2026, 1, 13, 12, tzinfo=UTC)

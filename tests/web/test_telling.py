@@ -11,9 +11,9 @@ from sunwarden import status
 from sunwarden.analysis import Analyser
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.reading import When
+from sunwarden.analysis.replay import replay
 from sunwarden.analysis.sign import Sign
 from sunwarden.records import CODES
-from sunwarden.replay import replay
 from sunwarden.status.history import History
 from sunwarden.status.scope import SUBJECTS, groups
 from sunwarden.web import figures, report, trends, verdict

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from sunwarden.boundary import values
-from sunwarden.boundary.calls import Failure, attempt, hide, is_deliberate, secrets_in
+from sunwarden.acquire.boundary import values
+from sunwarden.acquire.boundary.calls import Failure, attempt, hide, is_deliberate, secrets_in
+from sunwarden.acquire.registry import Registry, gives_way
 from sunwarden.config import Config, convert
 from sunwarden.errors import InputError, suggestion
-from sunwarden.registry import Registry, gives_way
 from sunwarden.sdk import Context, Positive, Sensor, SensorError, Settings
 
 Kind = Literal["sensor", "output"]

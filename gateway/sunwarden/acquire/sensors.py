@@ -3,14 +3,14 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from sunwarden.acquire.boundary.calls import Failure
+from sunwarden.acquire.boundary.values import sift
 from sunwarden.acquire.drivers import Plan
 from sunwarden.acquire.worker import Worker
-from sunwarden.boundary.calls import Failure
-from sunwarden.boundary.values import sift
 from sunwarden.sdk import CHANNELS, Readings
 
 # Channels of plugins' own naming, over a whole run: those of one sensor, and the room that all of
@@ -25,6 +25,17 @@ class Result(NamedTuple):
 
     readings: Readings
     failure: str | None
+
+
+def merge(results: Mapping[str, Result]) -> tuple[Readings, dict[str, str]]:
+    """All channels, and the sensor that each came from: of two, the first in the configuration."""
+    channels: Readings = {}
+    sources: dict[str, str] = {}
+    for sensor, result in results.items():
+        for channel, value in result.readings.items():
+            if channel not in channels:
+                channels[channel], sources[channel] = value, sensor
+    return channels, sources
 
 
 @dataclass

@@ -7,9 +7,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+from sunwarden.acquire.boundary.calls import Failure, attempt
+from sunwarden.acquire.boundary.values import MOST_ITEMS
 from sunwarden.acquire.drivers import Plan
-from sunwarden.boundary.calls import Failure, attempt
-from sunwarden.boundary.values import MOST_ITEMS
+from sunwarden.pv.units import HOUR_S
 from sunwarden.sdk import Sensor, SensorError
 
 # Given the result, or the readings that a `SensorError` saved, and the error, or "".
@@ -50,7 +51,7 @@ class Worker:
     def _next_job(self) -> _Job | None:
         while (pause_s := self._between_reads()) is not None:
             with suppress(queue.Empty):
-                return self._jobs.get(timeout=min(max(LEAST_PAUSE_S, pause_s), 3600))
+                return self._jobs.get(timeout=min(max(LEAST_PAUSE_S, pause_s), HOUR_S))
         return self._jobs.get()
 
     def _between_reads(self) -> float | None:

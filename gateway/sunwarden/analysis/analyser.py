@@ -33,11 +33,11 @@ from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.records import Record, format_time
+from sunwarden.records.gaps import take_step
 from sunwarden.sdk import Check, Finding
 
 # Faults take many minutes to prove, so looking more often than this gains nothing.
 WATCH_EVERY_S = 290.0
-LONGEST_INTERVAL_S = 5400.0
 # A smaller step of the clock makes no difference to where the sun is.
 LEAST_STEP_S = 120.0
 
@@ -241,15 +241,7 @@ class Analyser:
             pace.age_s += 0.0 if last is None else min(max(reading.time - last, 0.0), 1e7)
             return 0.0
         pace.age_s += elapsed
-        intervals = pace.intervals
-        # The second longest: one may have been a gap, and a log may have extra rows between.
-        unbroken = elapsed <= 330 or (
-            elapsed <= LONGEST_INTERVAL_S
-            and (not intervals or elapsed <= 2.5 * sorted(intervals)[-2:][0])
-        )
-        intervals.append(round(elapsed))
-        del intervals[:-6]
-        return elapsed if unbroken else 0.0
+        return take_step(elapsed, pace.intervals)
 
     def _follow_clock(self, reading: Reading, when: When, last_time: float | None) -> None:
         """A day's slots are placed by one clock, so the day ends where that clock does."""

@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from sunwarden.analysis.measure.moment import Moment
-from sunwarden.analysis.reading import HOUR_S, When
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.sample import is_tracking
 from sunwarden.analysis.system import System
 from sunwarden.pv.mppt_gain import improvement_pct
+from sunwarden.pv.units import HOUR_S
 from sunwarden.records import Record
 
 # A longer jump is a clock being set, not a site that was dark.
@@ -34,7 +35,7 @@ class Total(Struct, array_like=True, gc=False):
             self.unknown_s += weight_s
             return 0.0
         self.known_s += weight_s or 1e-6
-        part = (value if last is None else (value + last) * 0.5) * span_s / 3600.0
+        part = (value if last is None else (value + last) * 0.5) * span_s / HOUR_S
         self.hours += part
         return part
 
@@ -187,8 +188,8 @@ class Days:
             totals["held"].add(None, span_s, 0.3 * daylight_s)
             totals["peak"].last = None
         elif model.mpp is not None and power is not None and is_tracking(system, now):
-            totals["got"].hours += power * span_s / 3600
-            totals["offered"].hours += model.mpp.power_w * span_s / 3600
+            totals["got"].hours += power * span_s / HOUR_S
+            totals["offered"].hours += model.mpp.power_w * span_s / HOUR_S
 
     def record(self, day: Day) -> Record:
         start, end = self._bounds(day.date)

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-HOUR_S, DAY_S = 3600.0, 86_400.0
-
 Channels = dict[str, float]
 
 

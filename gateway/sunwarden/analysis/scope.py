@@ -11,8 +11,8 @@ from sunwarden.analysis.battery import capacity, change
 from sunwarden.analysis.battery.memory import BatteryMemory
 from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.memory import Memory
-from sunwarden.analysis.reading import DAY_S
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S
 
 State = Literal["judged", "learning", "not_judged"]
 # A channel that has been missing for more days than this is not there.

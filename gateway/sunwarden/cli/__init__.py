@@ -7,10 +7,11 @@ from typing import Any
 
 import click
 
-from sunwarden import __version__, systemd
+from sunwarden import __version__
 from sunwarden.cli._ending import end_despite_threads
 from sunwarden.cli._finite import refuse_non_finite
 from sunwarden.cli._sudo import share_locks
+from sunwarden.daemon import systemd
 from sunwarden.errors import InputError
 from sunwarden.sdk.text import harmless
 

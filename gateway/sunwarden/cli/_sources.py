@@ -13,7 +13,9 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from sunwarden.acquire.registry import Registry
 from sunwarden.analysis import Analyser
+from sunwarden.analysis.replay import replay
 from sunwarden.cli._options import printable
 from sunwarden.config import Config
 from sunwarden.errors import InputError
@@ -21,8 +23,6 @@ from sunwarden.logs import Options, read_log
 from sunwarden.logs.dates import ORDERS
 from sunwarden.logs.log import title
 from sunwarden.records import Record
-from sunwarden.registry import Registry
-from sunwarden.replay import replay
 
 LONG_FILE_BYTES = 200_000
 

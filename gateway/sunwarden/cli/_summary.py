@@ -8,8 +8,8 @@ import click
 
 from sunwarden.cli._options import print_table, print_wrapped
 from sunwarden.records import Record
+from sunwarden.records.times import local_time
 from sunwarden.status.history import History, is_renamed
-from sunwarden.words import local_time
 
 # More rows than these are gathered into months, and then into years.
 MOST_DAYS, MOST_MONTHS = 31, 24

@@ -5,13 +5,15 @@ from typing import Any
 
 import click
 
-from sunwarden import config, log
+from sunwarden import config
 from sunwarden.acquire.clock import Stop
 from sunwarden.cli._options import on_termination, silence_option
+from sunwarden.daemon import log
 from sunwarden.fleet import chores
 from sunwarden.fleet.collector import Collector
 from sunwarden.fleet.notify import Notifier, Recipient, recipients_of
 from sunwarden.fleet.notify.wording import TEST
+from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink.connection import Dialler
 
 
@@ -101,7 +103,7 @@ def command(
     dialler, stop = Dialler(config.convert(broker, config.Broker, "--broker"), "--broker"), Stop()
     on_termination(stop.request)
     at = digest.time() if digest else None
-    notifiers = [Notifier(each, silent_after_h * 3600, at, page_url) for each in people]
+    notifiers = [Notifier(each, silent_after_h * HOUR_S, at, page_url) for each in people]
     beside = partial(chores.beside_collector, database, notifiers, keep_samples_days)
     Collector(dialler, database, stop, client_id, group, resend_per_s, beside).run()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from sunwarden import log
+from sunwarden.daemon import log
 from sunwarden.demo.story import Story
 from sunwarden.errors import needs_extra
 

@@ -9,11 +9,11 @@ from sunwarden import config
 from sunwarden.cli._options import config_option, json_option, print_json
 from sunwarden.cli._sources import period, period_options
 from sunwarden.cli._sudo import as_caller
-from sunwarden.csvexport import csv_chunks
 from sunwarden.errors import InputError, suggestion
 from sunwarden.fleet.store import open_store
 from sunwarden.journal import Reader
 from sunwarden.records import KINDS, Record
+from sunwarden.records.spreadsheet import csv_chunks
 
 
 @click.command()

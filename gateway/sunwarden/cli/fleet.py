@@ -19,9 +19,10 @@ from sunwarden.cli._options import (
 from sunwarden.errors import needs_extra
 from sunwarden.fleet.ranking import DARK_ADVICE, SILENT_ADVICE, URGENCIES, lacks_in_words, rank
 from sunwarden.fleet.store import open_store
+from sunwarden.pv.units import HOUR_S
 from sunwarden.records import Record
+from sunwarden.records.times import ago
 from sunwarden.status.battery import RECENT_DAYS
-from sunwarden.words import ago
 
 # Columns that are shown if any site has them.
 BATTERY_COLUMNS = {
@@ -54,7 +55,7 @@ def command(
     retired: bool,
 ) -> None:
     """Rank the sites by how urgently they need a visit."""
-    silent_after_s = silent_after_h * 3600
+    silent_after_s = silent_after_h * HOUR_S
     with closing(open_store(database, create=False)) as store:
         if not (html or visits or serve):
             sites = rank(store, time.time(), silent_after_s, retired=retired)

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from sunwarden import config
+from sunwarden.acquire.registry import Registry
 from sunwarden.cli._options import plain_config_option, printable
 from sunwarden.cli._sudo import share_with_service
 from sunwarden.commission import survey, template
@@ -14,7 +15,6 @@ from sunwarden.commission.answers.interview import Interview
 from sunwarden.commission.answers.questions import QUESTIONS, Question
 from sunwarden.config.schema import Storage
 from sunwarden.errors import InputError
-from sunwarden.registry import Registry
 from sunwarden.sdk import Buses
 
 

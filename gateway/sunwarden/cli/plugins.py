@@ -2,11 +2,11 @@ import inspect
 
 import click
 
+from sunwarden.acquire.boundary import values
+from sunwarden.acquire.boundary.calls import attempt
+from sunwarden.acquire.registry import Registry
 from sunwarden.analysis.decide.checks import refusal
-from sunwarden.boundary import values
-from sunwarden.boundary.calls import attempt
 from sunwarden.cli._options import json_option, print_json, print_table
-from sunwarden.registry import Registry
 
 
 @click.command()

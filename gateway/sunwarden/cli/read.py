@@ -6,6 +6,8 @@ import click
 
 from sunwarden import config
 from sunwarden.acquire.clock import Stop, SystemClock
+from sunwarden.acquire.registry import Registry
+from sunwarden.acquire.sensors import merge
 from sunwarden.analysis import Reading
 from sunwarden.cli._options import (
     config_option,
@@ -18,7 +20,6 @@ from sunwarden.cli._options import (
 from sunwarden.commission import bench, plugins
 from sunwarden.commission.outcome import Outcome
 from sunwarden.records import ENVELOPE
-from sunwarden.registry import Registry
 
 
 @click.command()
@@ -34,12 +35,7 @@ def command(config_path: Path, as_json: bool, watch: bool) -> None:
     with bench.opened(bench.plans(site, "sensor", str(config_path), None, registry)) as sensors:
         while True:
             results = sensors.read(inf)
-            owners = {
-                channel: name for name, result in results.items() for channel in result.readings
-            }
-            channels = {
-                channel: results[name].readings[channel] for channel, name in owners.items()
-            }
+            channels, owners = merge(results)
             reading = Reading(round(time.time()), channels, None, trusted)
             sample, *events = plugins.analyse(site, registry, reading)[1]
             del sample["faults"]

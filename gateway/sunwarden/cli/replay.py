@@ -16,9 +16,9 @@ from sunwarden.cli._scope import INDENT, print_scope
 from sunwarden.cli._sources import file_options, new_analyser, replayed
 from sunwarden.logs import Options
 from sunwarden.records import Record
+from sunwarden.records.times import local_time
 from sunwarden.status import battery
 from sunwarden.status.scope import is_whole, reservations
-from sunwarden.words import local_time
 
 
 @click.command()

@@ -4,8 +4,8 @@ import click
 
 from sunwarden import config
 from sunwarden.cli._options import config_option
+from sunwarden.daemon.recorder import RESET_FILE
 from sunwarden.errors import InputError
-from sunwarden.recorder import RESET_FILE
 
 
 @click.command()

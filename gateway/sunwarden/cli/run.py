@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from sunwarden import config, log
+from sunwarden import config
 from sunwarden.cli._options import config_option, on_termination
-from sunwarden.daemon import Daemon
+from sunwarden.daemon import Daemon, log
 
 
 @click.command()

@@ -1,8 +1,8 @@
 import click
 
+from sunwarden.acquire.registry import Registry
 from sunwarden.cli._options import json_option, print_json
 from sunwarden.commission.survey import as_toml, survey
-from sunwarden.registry import Registry
 from sunwarden.sdk import Buses
 
 

@@ -15,9 +15,10 @@ from sunwarden.cli._options import (
 from sunwarden.cli._scope import print_scope
 from sunwarden.journal import Reader
 from sunwarden.records import parse_time
+from sunwarden.records.gaps import is_late
+from sunwarden.records.times import duration, local_time
 from sunwarden.status import battery
 from sunwarden.status.scope import is_whole
-from sunwarden.words import duration, local_time
 
 SHOWN = {
     "array_power_w": "array {:.0f} W",
@@ -53,7 +54,7 @@ def command(config_path: Path, as_json: bool) -> None:
                 f"ago, clock {sample['clock']}",
             )
         )
-        late = age_s > 3 * site.sampling.interval_s + 30
+        late = is_late(age_s, site.sampling.interval_s)
         if now["running"] and late:
             rows.append(("WARNING", "nothing is being stored; see the log, and the SD card"))
         rows.append(

@@ -16,8 +16,9 @@ from sunwarden.fleet.archive import Archive, place_of
 from sunwarden.fleet.ranking import rank, troubles_of
 from sunwarden.fleet.store import open_store
 from sunwarden.fleet.visits import Entry, key_of
+from sunwarden.pv.units import HOUR_S
 from sunwarden.records import Record, format_time
-from sunwarden.words import local_time
+from sunwarden.records.times import local_time
 
 LONGEST_NOTE = 2000
 
@@ -58,7 +59,7 @@ def command(
         raise InputError(f"--note: give 1 to {LONGEST_NOTE:,} characters")
     with closing(open_store(database, create=False)) as store:
         zone = place_of(Archive(store.db, site).about).timezone
-        [summary] = rank(store, now, silent_after_h * 3600, site=site, retired=True)
+        [summary] = rank(store, now, silent_after_h * HOUR_S, site=site, retired=True)
         shown = visits.load(store.db, site)[site].entries
     entries = [Entry(site, now, "note", text)] * bool(text)
     entries += [

@@ -2,8 +2,9 @@ from pathlib import Path
 
 import click
 
-from sunwarden import config, log, systemd
+from sunwarden import config
 from sunwarden.cli._options import config_option
+from sunwarden.daemon import log, systemd
 from sunwarden.errors import needs_extra
 
 

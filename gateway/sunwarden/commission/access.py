@@ -10,11 +10,10 @@ from typing import Any
 
 import msgspec
 
-from sunwarden import tomltext
 from sunwarden.commission.acting import as_user
 from sunwarden.commission.outcome import Outcome
 from sunwarden.commission.service import UNIT, UNIT_FOLDERS, Service, real
-from sunwarden.config import Config
+from sunwarden.config import Config, writing
 from sunwarden.config.schema import Storage
 from sunwarden.journal import place
 
@@ -170,7 +169,7 @@ class _Access:
 
     def _setting(self, table: str, key: str, value: Path) -> str:
         """A command that changes one key of the configuration, or else opens it in an editor."""
-        line = tomltext.table(table, {key: str(value)}).splitlines()[-1]
+        line = writing.table(table, {key: str(value)}).splitlines()[-1]
         text = self._source.read_text("utf-8", "replace")
         if re.search(r"[\\|&]", line) or not re.search(rf"(?m)^\[{table}]", text):
             return f"sudo nano {_q(self._source)}"

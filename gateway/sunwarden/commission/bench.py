@@ -6,10 +6,10 @@ from pathlib import Path
 
 from sunwarden.acquire.clock import SystemClock
 from sunwarden.acquire.drivers import Kind, Plan, plan
+from sunwarden.acquire.registry import Registry
 from sunwarden.acquire.sensors import Sensors
 from sunwarden.config import Config
 from sunwarden.errors import InputError
-from sunwarden.registry import Registry
 from sunwarden.sdk import Buses, Context
 
 

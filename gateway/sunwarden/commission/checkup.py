@@ -14,6 +14,8 @@ from typing import Literal
 
 from sunwarden.acquire.clock import SystemClock
 from sunwarden.acquire.drivers import Plan
+from sunwarden.acquire.registry import Registry
+from sunwarden.acquire.sensors import merge
 from sunwarden.analysis import Reading
 from sunwarden.analysis.advice import ADVICE
 from sunwarden.commission import bench, plausibility, plugins
@@ -23,7 +25,6 @@ from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.journal import Reader, standin
 from sunwarden.journal.schema import FILE_NAME
-from sunwarden.registry import Registry
 from sunwarden.sdk import Buses, Problem
 from sunwarden.uplink.connection import Dialler
 
@@ -69,11 +70,10 @@ def _sensors(config: Config, plans: list[Plan], trusted: bool) -> Iterator[Outco
             "sensors", "problem", "there is no [[sensor]]", "`sunwarden scan` prints tables to add."
         )
         return
-    channels: dict[str, float] = {}
     remedies = {each.name: plugins.remedy(each) for each in plans}
     with bench.opened(plans) as sensors:
-        for name, (readings, failure) in sensors.read(inf).items():
-            channels |= readings
+        results = sensors.read(inf)
+        for name, (readings, failure) in results.items():
             if failure:
                 buggy = name in plans[0].registry.bugs.names
                 yield _failed(name, failure, remedies[name], buggy=buggy)
@@ -82,6 +82,7 @@ def _sensors(config: Config, plans: list[Plan], trusted: bool) -> Iterator[Outco
             else:
                 message = "its first read gave no value, so it is not known to work"
                 yield Outcome(name, "warning", message, remedies[name])
+    channels, _ = merge(results)
     if channels and not {"array_voltage_v", "array_current_a"} <= channels.keys():
         message = (
             "no sensor gave both array voltage and array current, so the array cannot be judged"

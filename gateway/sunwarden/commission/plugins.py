@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
+from sunwarden.acquire.boundary import values
+from sunwarden.acquire.boundary.calls import Failure
 from sunwarden.acquire.drivers import Plan
+from sunwarden.acquire.registry import Registry
 from sunwarden.analysis import Analyser, Reading
-from sunwarden.boundary import values
-from sunwarden.boundary.calls import Failure
 from sunwarden.commission.outcome import Outcome
 from sunwarden.config import Config
 from sunwarden.records import Record
-from sunwarden.registry import Registry
 from sunwarden.sdk import Problem
 
 REMEDY = "Reinstall or remove its plugin."

@@ -5,10 +5,10 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from sunwarden import tomltext
-from sunwarden.boundary import values
-from sunwarden.boundary.calls import attempt
-from sunwarden.registry import Registry
+from sunwarden.acquire.boundary import values
+from sunwarden.acquire.boundary.calls import attempt
+from sunwarden.acquire.registry import Registry
+from sunwarden.config import writing
 from sunwarden.sdk import Buses, Sensor
 
 # A driver may listen on each of several serial ports for ten seconds.
@@ -36,5 +36,5 @@ def _scan(driver: type[Sensor[Any]], buses: Buses, tables: list[dict[str, Any]])
 
 def as_toml(found: dict[str, Any]) -> str:
     keys = {key: value for key, value in found.items() if key != "note"}
-    note = f"{tomltext.comment(found['note'])}\n" if "note" in found else ""
-    return f"\n{note}{tomltext.table('sensor', keys, many=True)}\n"
+    note = f"{writing.comment(found['note'])}\n" if "note" in found else ""
+    return f"\n{note}{writing.table('sensor', keys, many=True)}\n"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sunwarden.tomltext import table
+from sunwarden.config.writing import table
 
 _LAYOUT = {
     "site": {

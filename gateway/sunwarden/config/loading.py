@@ -13,10 +13,10 @@ import msgspec
 from msgspec import inspect
 
 from sunwarden.config.schema import Config, label_of
+from sunwarden.config.textfile import read_small
 from sunwarden.errors import InputError, suggestion
 from sunwarden.pv.label import fit_label
 from sunwarden.sdk.paths import paths_from
-from sunwarden.textfile import read_small
 
 DEFAULT_PATH = Path("/etc/sunwarden/site.toml")
 MAX_PROBLEMS = 20

@@ -3,9 +3,11 @@
 from typing import Annotated, Any, Literal
 from urllib.parse import unquote, urlsplit
 
-from msgspec import Meta, field
+from msgspec import Meta, defstruct, field
 
+from sunwarden.pv.inverter import InverterModel
 from sunwarden.pv.label import Label
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.sdk import Home, Module, NonNegative, Positive, Settings
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -21,18 +23,21 @@ class Refcell(Module, frozen=True, kw_only=True):
     resistor_ohm: Positive
 
 
-class Inverter(Settings, frozen=True):
-    """The parameters of `pv.inverter.InverterModel`, as `fit inverter` prints them."""
+def _inverter_key(name: str) -> tuple[str, Any] | tuple[str, Any, float]:
+    """A rating is required and above 0. Other powers are not negative; coefficients may be."""
+    defaults = InverterModel._field_defaults
+    if name not in defaults:
+        return name, Positive
+    return name, NonNegative if name.endswith("_w") else float, defaults[name]
 
-    paco_w: Positive
-    pdco_w: Positive
-    vdco_v: Positive
-    pso_w: NonNegative = 0.0
-    c0: float = 0.0
-    c1: float = 0.0
-    c2: float = 0.0
-    c3: float = 0.0
-    pnt_w: NonNegative = 0.0
+
+_InverterKeys: Any = defstruct(
+    "InverterKeys", map(_inverter_key, InverterModel._fields), bases=(Settings,), frozen=True
+)
+
+
+class Inverter(_InverterKeys, frozen=True):  # type: ignore[misc, call-arg]
+    """The parameters of `InverterModel`, as `fit inverter` prints them."""
 
     def __post_init__(self) -> None:
         if self.pso_w >= self.pdco_w:
@@ -40,7 +45,7 @@ class Inverter(Settings, frozen=True):
 
 
 class Sampling(Settings, frozen=True):
-    interval_s: Annotated[float, Meta(ge=0.001, le=3600)] = 60.0
+    interval_s: Annotated[float, Meta(ge=0.001, le=HOUR_S)] = 60.0
     trust_clock: bool = False
 
 
@@ -127,9 +132,9 @@ class Broker(Settings, frozen=True):
 
 class Mqtt(Broker, frozen=True):
     rate_per_s: NonNegative = 50.0
-    batch_s: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
+    batch_s: Annotated[float, Meta(ge=0, le=DAY_S)] = 0.0
     keepalive_s: Annotated[int, Meta(ge=5, le=65_535)] | None = None
-    clock_wait_s: Annotated[float, Meta(ge=0, le=3600)] = 20.0
+    clock_wait_s: Annotated[float, Meta(ge=0, le=HOUR_S)] = 20.0
     client_id: str | None = None
     home_assistant: bool = False
     home_assistant_prefix: Annotated[str, Meta(pattern=r"^[\w-]+(/[\w-]+)*\Z")] = "homeassistant"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from textwrap import fill
 
 from sunwarden.records import Record
-from sunwarden.words import local_time
+from sunwarden.records.times import local_time
 
 # The width of the text, and of the time and topic before it.
 WIDTH, MARGIN = 100, 21

@@ -8,18 +8,19 @@ from pathlib import Path
 
 import msgspec
 
-from sunwarden import config, tomltext
+from sunwarden import config
+from sunwarden.config import writing
 from sunwarden.daemon import Daemon
 from sunwarden.demo import broker
 from sunwarden.demo.clock import FastClock
 from sunwarden.demo.narrator import Narrator
 from sunwarden.demo.relay import Relay
 from sunwarden.journal import Reader
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.records import KINDS, Record, parse_time
+from sunwarden.records.times import local_time
 from sunwarden.uplink.connection import Connection, Dialler, Options
-from sunwarden.words import local_time
 
-HOUR_S, DAY_S = 3600, 86_400
 # In hours from the first midnight. A week of healthy days comes before the fault.
 CUT_H, RESTORE_H, FAULT_H = 18, 24 + 6, 7 * 24 + 6
 # The story ends at this hour, once the fault has been named, so that the page has a day to
@@ -80,7 +81,7 @@ class Story:
         name, port = stack.enter_context(broker.running(folder, embedded))
         self._relay = stack.enter_context(closing(Relay(port)))
         text = SITE.format(
-            directory=tomltext.value(str(folder)),
+            directory=writing.value(str(folder)),
             port=self._relay.port,
             fault_s=FAULT_H * HOUR_S,
             protocol="5" if name == "Mosquitto" else "3.1.1",

@@ -15,11 +15,12 @@ from sunwarden.config.schema import Inverter, Refcell
 from sunwarden.errors import InputError, suggestion
 from sunwarden.fleet.database import Database
 from sunwarden.fleet.store import as_record
+from sunwarden.pv.units import DAY_S
 from sunwarden.records import Record, parse_time
 from sunwarden.sdk import Array, Battery, Site
 
 # Samples are read this many seconds' worth at a time.
-WINDOW_S = 7 * 86_400
+WINDOW_S = 7 * DAY_S
 _TABLES: dict[str, Any] = {
     "site": Site,
     "array": Array,

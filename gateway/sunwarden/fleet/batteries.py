@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sunwarden.analysis.reading import DAY_S
 from sunwarden.fleet.database import Database
+from sunwarden.pv.units import DAY_S
 from sunwarden.records import Record, charge_of, format_time, total_dark_h
 from sunwarden.status.battery import RECENT_DAYS
 

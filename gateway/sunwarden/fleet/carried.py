@@ -14,6 +14,7 @@ import msgspec
 
 from sunwarden import __version__
 from sunwarden.config import Config
+from sunwarden.config.textfile import open_text
 from sunwarden.errors import InputError
 from sunwarden.fleet import archive, forks, repeats, streams, visits
 from sunwarden.fleet.database import DatabaseError
@@ -21,7 +22,6 @@ from sunwarden.fleet.payloads import LARGEST_RECORD, Delivery, open_delivery
 from sunwarden.fleet.store import Store
 from sunwarden.journal import Reader, files, place, schema
 from sunwarden.journal.salvage import Remains
-from sunwarden.textfile import open_text
 from sunwarden.uplink.about import tables_of
 
 AT_ONCE = 2000

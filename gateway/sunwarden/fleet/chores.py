@@ -12,9 +12,10 @@ from sunwarden.errors import InputError, describe
 from sunwarden.fleet import pruning
 from sunwarden.fleet.notify import Notifier
 from sunwarden.fleet.store import Store, open_store
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 log = structlog.get_logger()
-RETRY_S, LAST_WAIT_S, PRUNE_EVERY_S = 5.0, 20.0, 3600.0
+RETRY_S, LAST_WAIT_S, PRUNE_EVERY_S = 5.0, 20.0, HOUR_S
 # Given the store and a way to ask whether to stop, it returns the seconds until its next turn.
 Chore = Callable[[Store, Callable[[], bool]], float]
 
@@ -46,7 +47,7 @@ def beside_collector(
 
 
 def _prune(days: float, store: Store, stopping: Callable[[], bool]) -> float:
-    if count := pruning.prune(store.db, time.time() - days * 86_400, stopping):
+    if count := pruning.prune(store.db, time.time() - days * DAY_S, stopping):
         log.info("deleted old samples", count=count)
     return PRUNE_EVERY_S
 

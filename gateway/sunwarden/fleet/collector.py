@@ -16,12 +16,13 @@ from sunwarden.fleet.database import DatabaseError
 from sunwarden.fleet.payloads import Delivery
 from sunwarden.fleet.store import Store, open_store
 from sunwarden.fleet.subscriptions import RollCall, Subscriptions
+from sunwarden.pv.units import DAY_S
 from sunwarden.uplink.commands import Command
 from sunwarden.uplink.connection import Connection, Dialler, LinkError, Options
 from sunwarden.uplink.pace import reconnect_delay_s
 
 log = structlog.get_logger()
-SESSION_S = 7 * 86_400
+SESSION_S = 7 * DAY_S
 MOST_PER_COMMIT, MOST_BYTES_PER_COMMIT = 1000, 4_000_000
 ASK_EVERY_S = 0.25
 # Retained states reveal records lost at the very end of a stream. They are read again once

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgspec
 from msgspec import Meta
 
-from sunwarden import batch
 from sunwarden.journal.schema import LAST_SEQ
-from sunwarden.records import DAY_FIELDS, DERIVED, KINDS, Record, parse_time
+from sunwarden.pv.units import DAY_S
+from sunwarden.records import DAY_FIELDS, DERIVED, KINDS, Record, batch, parse_time
 from sunwarden.sdk import CHANNELS, Severity, Site
 from sunwarden.uplink.about import About
 from sunwarden.uplink.commands import Span
@@ -110,7 +110,7 @@ def _check(record: Record, site: str, topic: str) -> Checked:
     if topic not in ("batch", "carried") and head.kind != ("sample" if topic == "state" else topic):
         raise ValueError("the record's kind differs from its topic")
     time = parse_time(head.time)
-    if not -86_400 <= time < 7e9:
+    if not -DAY_S <= time < 7e9:
         raise ValueError("the time is out of range")
     if head.kind == "event":
         msgspec.convert(record, _Event)

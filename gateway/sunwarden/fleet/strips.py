@@ -4,8 +4,8 @@ from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from sunwarden.analysis.reading import DAY_S
 from sunwarden.fleet.database import Database
+from sunwarden.pv.units import DAY_S
 
 DAYS = 30
 

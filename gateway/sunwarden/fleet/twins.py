@@ -9,9 +9,10 @@ from itertools import pairwise
 
 from sunwarden.fleet.database import Database
 from sunwarden.fleet.payloads import Checked
+from sunwarden.pv.units import HOUR_S
 
 # So many steps back, either within this time or within so many states.
-STEPS, WITHIN_S, WITHIN_STATES = 3, 3600.0, 20
+STEPS, WITHIN_S, WITHIN_STATES = 3, HOUR_S, 20
 # The fault ends when a step is so many times overdue, and at least this long.
 OVERDUE, LEAST_S = 5, 900.0
 

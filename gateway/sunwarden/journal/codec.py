@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sunwarden.wordlist import WORDS
+from sunwarden.records.dictionary import WORDS
 
 _LONGEST_CARVED, _PIECE = 2048, 65_536
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from statistics import median
 
 from sunwarden.logs.vendors import Vendor
+from sunwarden.pv.units import DAY_S
 
 Values = dict[str, float]
 NET, CHARGE, LOAD = "battery_current_a", "charge_current_a", "load_current_a"
@@ -12,7 +13,7 @@ NET, CHARGE, LOAD = "battery_current_a", "charge_current_a", "load_current_a"
 NONE_A, NONE_SHARE = 0.02, 0.25
 LEAST_LOAD_A, LEAST_ROWS = 0.1, 3
 # A battery with no load on it for a whole day is not one that anybody logs.
-WHOLE_DAY_S = 86_400.0
+WHOLE_DAY_S = DAY_S
 
 
 def find_mend(

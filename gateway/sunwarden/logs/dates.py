@@ -4,6 +4,8 @@ import re
 from datetime import date
 from functools import lru_cache
 
+from sunwarden.pv.units import DAY_S, HOUR_S
+
 ORDERS = ("dmy", "mdy", "ymd")
 MAX_TIME_CHARS = 80
 EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -47,22 +49,22 @@ def split(text: str) -> tuple[str, float, int | None]:
         return text, 0.0, None
     hours, minutes, seconds, fraction, half, utc, sign, zone_h, zone_m = match.groups()
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    since_midnight = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
+    since_midnight = hour * HOUR_S + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
     if (
         int(minutes) > 59
         or int(seconds or 0) > 60
-        or since_midnight > 86_400
+        or since_midnight > DAY_S
         or (half and int(hours) > 12)
     ):
         raise ValueError
     offset = (
-        (int(zone_h) * 3600 + int(zone_m or 0) * 60) * int(f"{sign}1")
+        (int(zone_h) * HOUR_S + int(zone_m or 0) * 60) * int(f"{sign}1")
         if sign
         else 0
         if utc
         else None
     )
-    if offset and abs(offset) > 14 * 3600:
+    if offset and abs(offset) > 14 * HOUR_S:
         raise ValueError
     return re.sub(r"(?<=\d)t$|[\s,_-]+$| at $", "", text[: match.start()]), since_midnight, offset
 
@@ -104,7 +106,7 @@ def lacks_year(text: str) -> bool:
 def from_number(value: float) -> tuple[float, bool] | None:
     """Seconds since 1970, and whether they are UTC: any epoch, or a spreadsheet's day."""
     if 25_569 <= value < 80_000:
-        return round((value - 25_569) * 86_400), False
+        return round((value - 25_569) * DAY_S), False
     for unit in (1, 1e3, 1e6, 1e9):
         if 1e8 <= value / unit < 7e9:
             return value / unit, True

@@ -6,6 +6,7 @@ from statistics import median_low
 
 from sunwarden.logs.names import QUANTITIES
 from sunwarden.logs.order import Entry
+from sunwarden.pv.units import DAY_S
 from sunwarden.sdk import Channel
 
 # A time, a value, and whether a sensor could give it.
@@ -21,7 +22,7 @@ END_OF_SCALE = 2.0
 # In fewer rows than this, a true quantity may well not move.
 LEAST_ROWS = 10
 # A wrong unit looks sound all night, but not for a whole day.
-SOUND_FOR_S = 86_400.0
+SOUND_FOR_S = DAY_S
 # Degrees Fahrenheit creep over the limit; a thermometer that fails leaps by more than this.
 LEAP_C = 30.0
 # Enough values to find the usual one, however long the file.

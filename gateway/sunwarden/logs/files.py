@@ -13,8 +13,9 @@ from sunwarden.logs.source import opened
 from sunwarden.logs.subjects import Subjects
 from sunwarden.logs.table import NoRows, Progress
 from sunwarden.logs.times import UnknownOrder
+from sunwarden.pv.units import DAY_S
 
-YEAR_S = 365 * 86_400
+YEAR_S = 365 * DAY_S
 
 
 def read_files(

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, Literal
 
+from sunwarden.config.textfile import open_text
 from sunwarden.errors import InputError
 from sunwarden.logs.options import Options
-from sunwarden.textfile import open_text
 
 Kind = Literal["line", "item"]
 Flat = dict[str, str]

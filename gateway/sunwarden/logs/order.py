@@ -7,6 +7,7 @@ from typing import IO
 
 from sunwarden.logs.extras import essential
 from sunwarden.logs.table import Table
+from sunwarden.pv.units import HOUR_S
 
 # Seconds since 1970, whether they are UTC rather than local, the line, the values, and any that
 # are impossible.
@@ -80,11 +81,17 @@ def to_utc(entries: Iterable[Entry], zone: tzinfo, table: Table) -> Iterator[Ent
             again = last is not None and (
                 early < last[0]
                 or (
-                    early == last[0] and (essential(values) != essential(last[3]) or step_s == 3600)
+                    early == last[0]
+                    and (essential(values) != essential(last[3]) or step_s == HOUR_S)
                 )
             )
             entry = (seconds - offsets[1] if again else early, True, line, values, impossible)
-            if first_pass and last and offsets[0] == offsets[1] and 3600 < early - last[0] <= 5400:
+            if (
+                first_pass
+                and last
+                and offsets[0] == offsets[1]
+                and HOUR_S < early - last[0] <= 5400
+            ):
                 table.note(
                     f"before {table.source.place(line)}, an hour should repeat as daylight saving "
                     "ends; if the logger's clock never changes, give its fixed zone with --timezone"
@@ -95,4 +102,4 @@ def to_utc(entries: Iterable[Entry], zone: tzinfo, table: Table) -> Iterator[Ent
 
 
 def _fixed(offset: timedelta) -> str:
-    return f"Etc/GMT{-round(offset.total_seconds() / 3600):+d}"
+    return f"Etc/GMT{-round(offset.total_seconds() / HOUR_S):+d}"

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from sunwarden.config import Config
 from sunwarden.logs.columns import Column
 from sunwarden.logs.names import POWER
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # A time, and the values at it.
 Row = tuple[float, dict[str, float]]
 
-DAY_S = 86_400.0
 # A wrong label is off by a string or a module or three. Beyond this, it is the unit.
 OTHER_UNIT = 8.0
 # Cold and the edge of a cloud lift an array this far above its label, and no further.
@@ -83,7 +83,7 @@ def _sizes(config: Config, span_s: float) -> Iterator[tuple[str, Size]]:
     yield "battery_voltage_v", Size(0.8 * volts, most_v, f"a {volts:g} V battery", limit_v)
     if ah := battery.capacity_ah:
         # Three times over: all that the array and the battery hold, or a generator's steady charge.
-        rate_c = min(3.0, max(0.3, 3 * 3600 / max(span_s, 1.0)))
+        rate_c = min(3.0, max(0.3, 3 * HOUR_S / max(span_s, 1.0)))
         most_a = 3 * array.rated_w / volts + rate_c * ah
         size = Size(0.0, most_a, f"a battery of {ah:g} Ah", max(20 * ah, 10 * most_a))
         yield from ((f"{name}_current_a", size) for name in ("battery", "charge", "load"))

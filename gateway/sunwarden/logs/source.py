@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sunwarden.config.textfile import open_text
 from sunwarden.errors import InputError
 from sunwarden.logs import jsonrows, workbook
 from sunwarden.logs.options import Options
-from sunwarden.textfile import open_text
 
 
 @dataclass

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import islice
 
+from sunwarden.config.textfile import open_text
 from sunwarden.errors import InputError, suggestion
 from sunwarden.logs import layout
 from sunwarden.logs.layout import Row, has_time, is_data
 from sunwarden.logs.options import Options
 from sunwarden.logs.source import Source
-from sunwarden.textfile import open_text
 
 MAX_FILE_BYTES = 2_000_000_000
 MAX_LINE_CHARS = 100_000

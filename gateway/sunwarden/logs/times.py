@@ -10,6 +10,7 @@ from sunwarden.errors import InputError
 from sunwarden.logs import dates, units
 from sunwarden.logs.table import Table, fold
 from sunwarden.logs.timecolumns import NUMERIC, kind_of, locate
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 _SUFFIXES = (
     (".*", "[ap]m"),
@@ -89,8 +90,8 @@ class Times:
         if day is None:
             raise ValueError
         if plain_s == seconds and offset is None:
-            self._day_text, self._day_s = before, day * 86_400
-        return day * 86_400 + seconds - (offset or 0), offset is not None
+            self._day_text, self._day_s = before, day * DAY_S
+        return day * DAY_S + seconds - (offset or 0), offset is not None
 
     def _read_day(self, text: str) -> int | None:
         year = self._table.options.year
@@ -217,4 +218,4 @@ class Times:
 @lru_cache(maxsize=2048)
 def _plain_clock(text: str) -> float | None:
     found = _PLAIN_CLOCK.fullmatch(text)
-    return found and int(found[1]) * 3600.0 + int(found[2]) * 60 + int(found[3] or 0)
+    return found and int(found[1]) * HOUR_S + int(found[2]) * 60 + int(found[3] or 0)

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from sunwarden.config.textfile import rereadings
 from sunwarden.logs.table import fold
-from sunwarden.textfile import rereadings
 
 
 class Unit(NamedTuple):

@@ -4,6 +4,8 @@ from functools import lru_cache
 from math import acos, asin, atan2, cos, degrees, exp, pi, radians, sin, tan
 from typing import NamedTuple
 
+from sunwarden.pv.units import HOUR_S
+
 SOLAR_CONSTANT_W_M2 = 1366.1
 
 
@@ -53,7 +55,7 @@ class Sky(NamedTuple):
 def position(unix_s: float, latitude: float, longitude: float) -> Sun:
     """The Astronomical Almanac's low-precision formulas: about 0.01° from 1950 to 2050."""
     sin_dec, cos_dec, time_equation_h, extraterrestrial = _orbit(int(unix_s // 600))
-    hour = (unix_s / 3600 + longitude / 15 + time_equation_h) % 24
+    hour = (unix_s / HOUR_S + longitude / 15 + time_equation_h) % 24
     return _towards(hour, sin_dec, cos_dec, latitude, extraterrestrial)
 
 

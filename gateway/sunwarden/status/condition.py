@@ -13,6 +13,7 @@ from sunwarden.journal.holdings import storage_of
 from sunwarden.journal.marks import Marks
 from sunwarden.journal.room import DiskRoom
 from sunwarden.journal.schema import FILE_NAME, SEQ_BITS
+from sunwarden.pv.units import DAY_S
 from sunwarden.records import Record, format_time, is_monitored
 from sunwarden.status import battery
 
@@ -58,7 +59,7 @@ def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> 
     card, max_mb = standin.Card.load(reader.db), config.storage.max_mb
     room = DiskRoom(reader.directory / FILE_NAME, max_mb)
     limit = min(max_mb, standin.MOST_MB) * 1e6 if card else room.limit_bytes(size)
-    days = max(0.0, limit / each - backlog) * config.sampling.interval_s / 86_400
+    days = max(0.0, limit / each - backlog) * config.sampling.interval_s / DAY_S
 
     status: dict[str, Any] = {
         "site": config.site.id,

@@ -3,8 +3,8 @@
 from datetime import date
 
 from sunwarden.pv import sun
+from sunwarden.records.times import day_span
 from sunwarden.sdk.site import Site
-from sunwarden.words import day_span
 
 SLOT_S, SLOTS_A_DAY = 900, 96
 # A logger that the array powers misses the first and last hour, which hold about 3% of the light.

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from sunwarden.errors import InputError
 from sunwarden.pv import reliability
 from sunwarden.pv.reliability import Design
+from sunwarden.pv.units import HOUR_S
 from sunwarden.records import Record, parse_time
+from sunwarden.records.gaps import take_step
 
 # Milliseconds spent at each AC power and air temperature.
 Profile = Counter[tuple[float, float]]
@@ -24,18 +26,19 @@ def measured_profile(records: Iterable[Record], air_c: float | None) -> Profile:
     by_hour: dict[int, Profile] = defaultdict(Counter)
     days_seen: dict[int, set[int]] = defaultdict(set)
     last, had_power = 0.0, False
+    recent_steps_s: list[float] = []
     for sample in records:
         if sample["kind"] != "sample":
             continue
         time = parse_time(sample["time"])
-        span_s, last = time - last, time
+        span_s, last = take_step(time - last, recent_steps_s), time
         power = sample.get("ac_power_w", sample.get("array_power_w"))
         if "ac_power_w" not in sample and {"load_current_a", "battery_voltage_v"} <= sample.keys():
             power = sample["load_current_a"] * sample["battery_voltage_v"]
         temp_c = sample.get("air_temp_c", sample.get("battery_temp_c")) if air_c is None else air_c
         had_power |= power is not None
-        if power is not None and temp_c is not None and 0 < span_s <= 3600:
-            day, hour = divmod(int((time - span_s / 2) // 3600), 24)
+        if power is not None and temp_c is not None and span_s:
+            day, hour = divmod(int((time - span_s / 2) // HOUR_S), 24)
             by_hour[hour][float(f"{max(power, 0):.2g}"), round(temp_c)] += round(span_s * 1000)
             days_seen[hour].add(day)
     hours = sum(each.total() for each in by_hour.values()) / 3.6e6

@@ -11,7 +11,9 @@ from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.pv import mppt_gain
+from sunwarden.pv.units import HOUR_S
 from sunwarden.records import Record, parse_time
+from sunwarden.records.gaps import take_step
 from sunwarden.studies.coverage import Coverage
 
 LEAST_DAYS, LEAST_DAYLIGHT_H = 3, 4.0
@@ -83,24 +85,24 @@ def study(config: Config, records: Iterable[Record]) -> Record:
 
 def _daily(config: Config, records: Iterable[Record], coverage: Coverage) -> dict[date, _Energy]:
     days: dict[date, _Energy] = defaultdict(_Energy)
-    zone, last, usual_s = ZoneInfo(config.site.timezone), 0.0, 3600.0
+    zone, last = ZoneInfo(config.site.timezone), 0.0
+    recent_steps_s: list[float] = []
     for sample in records:
         if sample["kind"] != "sample":
             continue
         time = parse_time(sample["time"])
         step_s, last = time - last, time
-        span_s = step_s if 0 < step_s <= 2.5 * usual_s else 0.0
-        usual_s = min(max(step_s, 120), 3600)
+        span_s = take_step(step_s, recent_steps_s)
         if ARRAY_CODES.intersection(sample.get("faults", ())):
             continue
         if "array_power_w" in sample:
-            seen_s = step_s if 0 < step_s <= SHORT_GAP_S else min(span_s, 3600)
+            seen_s = step_s if 0 < step_s <= SHORT_GAP_S else min(span_s, HOUR_S)
             offered_w = sample["array_power_w"] + sample.get("curtailed_power_w", 0.0)
             coverage.add(time - seen_s, time, offered_w)
         taken = sample.get("expected_power_w", sample.get("array_power_w"))
         if taken is None or not sample.get("mpp_power_w") or "curtailed_power_w" not in sample:
             continue
-        day, hours = days[datetime.fromtimestamp(time, zone).date()], span_s / 3600
+        day, hours = days[datetime.fromtimestamp(time, zone).date()], span_s / HOUR_S
         day.peak += sample["mpp_power_w"] * hours
         day.held += (taken + sample["curtailed_power_w"]) * hours
         day.curtailed += sample["curtailed_power_w"] * hours

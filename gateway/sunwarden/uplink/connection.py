@@ -10,6 +10,7 @@ from contextlib import suppress
 from math import inf
 
 from sunwarden.config import Broker
+from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink.hangups import PATTERN
 from sunwarden.uplink.link import CONNECT_S, NO_ANSWER, SILENT, Connection
 from sunwarden.uplink.protocol import (
@@ -30,7 +31,7 @@ SAFE_KEEPALIVE_S = 60
 # For an answer to MQTT 5, from a broker that is not known to speak it.
 FIRST_CONNECT_S = 3.0
 # A broker's settings can be mended, so what was given up is asked for again after this.
-FORGET_S = 6 * 3600.0
+FORGET_S = 6 * HOUR_S
 # Trials cost connections, so they are made at only one failure in so many.
 TRIAL_EVERY = 10
 # AWS IoT Core allows one connection a second, and a trial must not fail for that.

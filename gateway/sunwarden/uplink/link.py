@@ -20,6 +20,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink.protocol import (
     PACKET_TOO_LARGE,
     Answer,
@@ -101,7 +102,7 @@ class Connection:
             self._barriers[self.barrier()], self._unconfirmed = self._unconfirmed, []
         client, link = self._client, self._socket()
         ping_at = min(self._heard_at, self._spoke_at) + (self.terms.keepalive_s or inf) + 0.01
-        timeout_s = max(0.0, min(timeout_s, ping_at - time.monotonic(), 3600))
+        timeout_s = max(0.0, min(timeout_s, ping_at - time.monotonic(), HOUR_S))
         watched = [link, also] if also else [link]
         for _ in range(200):
             buffered = hasattr(link, "pending") and link.pending() > 0

@@ -5,10 +5,10 @@ from itertools import groupby
 from math import inf
 from typing import NamedTuple, Protocol
 
-from sunwarden import batch
 from sunwarden.config import Mqtt
 from sunwarden.journal import Outbox, Stored
 from sunwarden.journal.schema import SEQ_BITS
+from sunwarden.records import batch
 from sunwarden.uplink.protocol import PACKET_TOO_LARGE
 
 LARGEST_BATCH = 500

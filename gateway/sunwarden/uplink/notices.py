@@ -5,6 +5,7 @@ from math import inf
 
 from sunwarden.config import Mqtt
 from sunwarden.journal import Outbox
+from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink import notes
 from sunwarden.uplink.about import Herald
 from sunwarden.uplink.hangups import TRIAL_S
@@ -15,7 +16,7 @@ from sunwarden.uplink.notes import Note
 from sunwarden.uplink.trials import Form, Notice
 
 # What the broker does not retain is repeated this often, for whoever has come since.
-REPEAT_S = 3600.0
+REPEAT_S = HOUR_S
 # And with a resend, which is how a new collector begins; but no more often than this.
 ASKED_S = 60.0
 

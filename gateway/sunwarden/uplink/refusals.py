@@ -9,13 +9,14 @@ metered link a few messages an hour.
 from collections import Counter
 from math import inf
 
+from sunwarden.pv.units import HOUR_S
 from sunwarden.records import KINDS
 from sunwarden.uplink.messages import Refusal
 from sunwarden.uplink.protocol import BAD_TOPIC, NOT_AUTHORISED
 
 # These are about the topic, not the record.
 TOPIC_CODES = (NOT_AUTHORISED, BAD_TOPIC)
-FIRST_DELAY_S, LONGEST_DELAY_S = 5.0, 3600.0
+FIRST_DELAY_S, LONGEST_DELAY_S = 5.0, HOUR_S
 
 
 class Refusals:

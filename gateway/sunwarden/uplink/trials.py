@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
+from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink.hangups import PATTERN
 from sunwarden.uplink.messages import Message, Refusal
 
-RETRY_S = (5.0, 60.0, 600.0, 3600.0, 6 * 3600.0)
+RETRY_S = (5.0, 60.0, 600.0, HOUR_S, 6 * HOUR_S)
 
 
 class Form(NamedTuple):

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import groupby
 from math import ceil, floor, log10
-from statistics import fmean, median
+from statistics import fmean
 from typing import NamedTuple
+
+from sunwarden.records.gaps import longest_step_s, take_step
 
 WIDTH, HEIGHT = 380, 180
 LEFT, RIGHT, TOP, BOTTOM = 40, 372, 10, 158
@@ -91,14 +93,15 @@ def runs_of(
     times: Sequence[float], values: Sequence[float | None], bucket_s: float
 ) -> list[Points]:
     """Unbroken stretches of known values, averaged into buckets so that the page stays small."""
-    steps = [b - a for a, b in pairwise(times) if b > a]
-    longest_s = max(2.5 * min(median(steps or [60]), 3600), bucket_s)
     runs: list[Points] = []
-    for time, value in zip(times, values, strict=True):
+    recent_steps_s: list[float] = []
+    for before, time, value in zip([0.0, *times], times, values, strict=False):
         if value is not None:
+            longest_s = max(longest_step_s(recent_steps_s), bucket_s)
             if not runs or not 0 <= time - runs[-1][-1][0] <= longest_s:
                 runs.append([])
             runs[-1].append((time, value))
+        take_step(time - before, recent_steps_s)
     return [
         [_centre(list(points)) for _, points in groupby(run, lambda point: point[0] // bucket_s)]
         for run in runs

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sunwarden.records import Record
+from sunwarden.records.times import duration
 from sunwarden.status import battery as told
 from sunwarden.web.verdict import Verdict, is_showing
-from sunwarden.words import duration
 
 _TONIGHT = {
     "enough": Verdict("ok", "Enough for tonight", "There is no need to save power."),

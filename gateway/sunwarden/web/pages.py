@@ -6,7 +6,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup, escape
 
-from sunwarden import __version__, words
+from sunwarden import __version__
+from sunwarden.records import times
 from sunwarden.sdk.text import harmless, isolated
 from sunwarden.status import battery, scope
 from sunwarden.web import charts, verdict
@@ -22,8 +23,8 @@ def _environment() -> Environment:
         finalize=_shown,
     )
     environment.filters.update(
-        local=words.local_time,
-        ago=words.ago,
+        local=times.local_time,
+        ago=times.ago,
         headline=verdict.headline,
         fault_title=verdict.title,
         grouped=scope.groups,

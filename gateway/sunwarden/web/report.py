@@ -7,19 +7,19 @@ from itertools import chain
 from zoneinfo import ZoneInfo
 
 from sunwarden.analysis import Analyser
-from sunwarden.analysis.analyser import LONGEST_INTERVAL_S
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.fleet.archive import Archive, open_day
 from sunwarden.records import Record, parse_time
+from sunwarden.records.gaps import LONGEST_STEP_S
+from sunwarden.records.times import day_span
 from sunwarden.status import SEVERITY_RANK, Standing, battery, standing
 from sunwarden.status.history import History
 from sunwarden.status.scope import is_whole
 from sunwarden.web import charge, figures, trends, verdict
 from sunwarden.web.breakdown import breakdown, comparable
 from sunwarden.web.pages import render
-from sunwarden.words import day_span
 
 __all__ = ["breakdown", "of_archive", "page", "yields"]
 
@@ -171,7 +171,7 @@ def _gather(
 
 def _follows(last: Record, sample: Record) -> bool:
     gap_s = parse_time(sample["time"]) - parse_time(last["time"])
-    return gap_s <= LONGEST_INTERVAL_S and sample["faults"] == last["faults"]
+    return gap_s <= LONGEST_STEP_S and sample["faults"] == last["faults"]
 
 
 def _totals(days: Sequence[Record], *names: str) -> tuple[int, list[float]]:

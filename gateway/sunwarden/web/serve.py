@@ -11,7 +11,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from flask import Flask, Response
 from waitress.server import create_server
 
-from sunwarden import systemd
+from sunwarden.daemon import systemd
 from sunwarden.errors import InputError
 from sunwarden.web.pages import render
 

@@ -12,14 +12,16 @@ from flask import Flask, Response, request
 from sunwarden import status
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
-from sunwarden.csvexport import csv_chunks
 from sunwarden.journal import Reader
+from sunwarden.pv.units import DAY_S
 from sunwarden.records import KINDS, parse_time
+from sunwarden.records.gaps import is_late
+from sunwarden.records.spreadsheet import csv_chunks
+from sunwarden.records.times import duration
 from sunwarden.status.battery import RECENT_DAYS
 from sunwarden.web import charge, figures, household, listings, trends, verdict
 from sunwarden.web.pages import render
 from sunwarden.web.serve import new_application
-from sunwarden.words import duration
 
 DAYS, HEALTH_DAYS = 30, 365
 # A clock that was reset can make a date come twice.
@@ -52,7 +54,7 @@ def application(config: Config, clock: Callable[[], float] = time.time) -> Flask
         def chunks() -> Iterator[str]:
             with Reader.open(directory) as reader:
                 yield from csv_chunks(
-                    lambda: (s.record for s in reader.records(kind, newest - int(days) * 86_400))
+                    lambda: (s.record for s in reader.records(kind, newest - int(days) * DAY_S))
                 )
 
         disposition = f'attachment; filename="sunwarden-{kind}s.csv"'
@@ -68,7 +70,7 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
     sampled_at = parse_time(sample["time"]) if sample else now
     # If sampling has stopped, the last day that it saw says more than an empty today.
     day = datetime.fromtimestamp(sampled_at, zone).date()
-    samples = [stored.record for stored in reader.recent_samples(sampled_at - 86_400, 1500)]
+    samples = [stored.record for stored in reader.recent_samples(sampled_at - DAY_S, 1500)]
     so_far = analyser.day_so_far()
     days = [
         *(stored.record for stored in reader.newest("day", HEALTH_DAYS + SPARE_DAYS)),
@@ -78,7 +80,7 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
     switching = next(filter(figures.shows_pwm, reversed(samples)), None)
     age_s = now - sampled_at
     stale = bool(sample) and (
-        abs(age_s) > 3 * config.sampling.interval_s + 120 or not condition["running"]
+        is_late(abs(age_s), config.sampling.interval_s) or not condition["running"]
     )
     answers = levels = None
     if "battery" in condition:
@@ -86,7 +88,7 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
         answers = household.answers(
             condition["battery"], sample, condition["faults"], stale_s, set_up
         )
-        week = reader.recent_samples(sampled_at - RECENT_DAYS * 86_400, WEEK_SAMPLES)
+        week = reader.recent_samples(sampled_at - RECENT_DAYS * DAY_S, WEEK_SAMPLES)
         levels = [*(charge.Level.of(stored.record) for stored in week), charge.Level.of(sample)]
     return render(
         "site.html",

@@ -12,11 +12,11 @@ from sunwarden.fleet.archive import Archive, open_day, place_of
 from sunwarden.fleet.ranking import lacks_in_words, rank, troubles_of
 from sunwarden.fleet.store import Store
 from sunwarden.records import Record, parse_time
+from sunwarden.records.times import ago, day_span
 from sunwarden.status import battery
 from sunwarden.web import charge, figures, listings, report, trends, verdict
 from sunwarden.web.pages import render
 from sunwarden.web.site import DAYS, HEALTH_DAYS, WEEK_SAMPLES
-from sunwarden.words import ago, day_span
 
 DAY_SAMPLES, MOST_ENTRIES = 1500, 30
 

@@ -14,8 +14,8 @@ from typing import Any, NoReturn
 from sunwarden import config
 from sunwarden.acquire.clock import SystemClock
 from sunwarden.acquire.drivers import plan
+from sunwarden.acquire.registry import Registry
 from sunwarden.errors import InputError
-from sunwarden.registry import Registry
 from sunwarden.sdk import Buses, Context
 
 LIMIT_S = 30.0

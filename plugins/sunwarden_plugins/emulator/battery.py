@@ -2,11 +2,12 @@
 
 from math import sqrt
 
+from sunwarden.pv.units import HOUR_S
 from sunwarden_plugins.emulator.chemistry import Cell
 from sunwarden_plugins.emulator.numeric import interpolate, settled
 
 ROOM_C = 22.0
-THERMAL_LAG_S = 6 * 3600.0
+THERMAL_LAG_S = 6 * HOUR_S
 
 
 class Bank:
@@ -64,4 +65,4 @@ class Bank:
         if current_a > 0 and self._cell.gasses:
             # The current that a full cell still takes only splits water.
             current_a *= 1 - self._ah * self._cell.end_c / self._up_a
-        self.soc = max(0.0, min(1.0, self.soc + current_a * step_s / 3600 / self._ah))
+        self.soc = max(0.0, min(1.0, self.soc + current_a * step_s / HOUR_S / self._ah))

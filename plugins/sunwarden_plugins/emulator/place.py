@@ -5,6 +5,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from sunwarden.pv.sun import Plane, clear_sky, on_plane, position
+from sunwarden.pv.units import HOUR_S
 from sunwarden.sdk import Home
 
 DEFAULT_LATITUDE = 15.0
@@ -33,7 +34,7 @@ class Place(NamedTuple):
     def sun_hours(self) -> list[float]:
         """The kWh/m² of a clear day on the array, at an equinox and at each solstice."""
         return [
-            sum(self._clear_w_m2(day + 3600 * hour) for hour in range(24)) / 1000
+            sum(self._clear_w_m2(day + HOUR_S * hour) for hour in range(24)) / 1000
             for day in SEASONS_UNIX_S
         ]
 

@@ -3,6 +3,7 @@
 from math import ceil, inf
 from pathlib import Path
 
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.sdk import Home
 from sunwarden_plugins.emulator.faults import Condition, Fault, condition_under
 from sunwarden_plugins.emulator.flow import Step
@@ -17,7 +18,7 @@ from sunwarden_plugins.emulator.weather import Weather
 
 LONGEST_STEP_S = 180.0
 # Of a longer pause between reads only the end is lived through, so that a read stays quick.
-LONGEST_PAUSE_S = 3 * 86400.0
+LONGEST_PAUSE_S = 3 * DAY_S
 
 
 class Plant:
@@ -59,7 +60,7 @@ class Plant:
         step = Step(unix_s, step_s, lag_s, outdoors)
         flow, stage, values = self._system.step(curve, step, self.condition)
         power_w = flow.on.power_w * flow.duty
-        self._energy_wh += power_w * step_s / 3600
+        self._energy_wh += power_w * step_s / HOUR_S
         return Truth(
             time=unix_s,
             poa_w_m2=outdoors.direct_w_m2 + outdoors.diffuse_w_m2,

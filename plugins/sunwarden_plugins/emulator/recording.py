@@ -14,11 +14,11 @@ from itertools import chain, islice
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.sdk import CHANNELS
 from sunwarden_plugins.emulator.numeric import interpolate
 
-DAY_S = 86400
-LONGEST_BRIDGED_S = 3 * 3600
+LONGEST_BRIDGED_S = 3 * HOUR_S
 MAX_LINE_CHARS = 100_000
 MISSING = re.compile(r"|-+|n/?a|nan|null|[+-]?inf|#.+|-9999([.,]0*)?", re.IGNORECASE)
 # What a row of units may say under each column.

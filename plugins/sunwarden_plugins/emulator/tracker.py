@@ -2,6 +2,7 @@
 
 from sunwarden.pv import buck
 from sunwarden.pv.diode import Curve, Point
+from sunwarden.pv.units import HOUR_S
 from sunwarden_plugins.emulator.flow import NOTHING, Flow, Outlet
 from sunwarden_plugins.emulator.numeric import falling_root
 
@@ -35,7 +36,7 @@ class Tracker:
             return Flow(Point(open_v, 0.0), NOTHING, 1.0, 0.0, limiting=True, converter_duty=0.0)
         output_v = outlet.voltage(min(self._output_a, outlet.allowed_a))
         if held_voc_share is None:
-            self._owed_s += min(lag_step_s, 3600.0)
+            self._owed_s += min(lag_step_s, HOUR_S)
             self._perturb(curve, output_v, outlet.allowed_a * output_v / self._efficiency)
         else:
             self._duty = min(1.0, output_v / (held_voc_share * open_v))

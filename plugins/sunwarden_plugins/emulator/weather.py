@@ -4,13 +4,14 @@ from math import cos, tau
 from typing import NamedTuple
 
 from sunwarden.pv.sun import Sky, Sun, clear_sky, on_plane, position
+from sunwarden.pv.units import DAY_S
 from sunwarden_plugins.emulator.numeric import Wander
 from sunwarden_plugins.emulator.place import Place
 from sunwarden_plugins.emulator.recording import Recording
 
-YEAR_S = 365.2422 * 86400
+YEAR_S = 365.2422 * DAY_S
 # Counted from 1 January. The seasons lag the sun by about a month.
-WARMEST_NORTH_S = 203 * 86400
+WARMEST_NORTH_S = 203 * DAY_S
 WARMEST_HOUR = 15.0
 # The part of the range of `_gaps` over which the edge of a cloud crosses the sun.
 CLOUD_EDGE = 0.12

@@ -2,7 +2,7 @@
 
 from math import cos, exp, pi
 
-from sunwarden.analysis.reading import DAY_S
+from sunwarden.pv.units import DAY_S
 from sunwarden.sdk import Site
 
 # A rough fit to the earth's zonal means at sea level. Single places lie some 5 °C either side.

@@ -2,9 +2,9 @@
 
 from sunwarden.analysis.advice import cost, finding
 from sunwarden.analysis.measure.moment import Moment
-from sunwarden.analysis.reading import HOUR_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 
 # Shares of the modelled AC power.
 LOW, WELL = 0.9, 0.94

@@ -8,7 +8,7 @@ from typing import Literal
 from msgspec import Struct
 
 from sunwarden.analysis.array.view import View
-from sunwarden.analysis.reading import DAY_S
+from sunwarden.pv.units import DAY_S
 
 # Shade is a hill if it runs down to the horizon, old if it was there from the first day, or new.
 Kind = Literal["hill", "old", "new"]

@@ -7,9 +7,9 @@ from msgspec import Struct
 from sunwarden.analysis.advice import SNOW_ADVICE, cost, finding
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.stage import HELD
-from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.sdk import Finding
 
 # Any array gives current in this light; an idle inverter or charger may wait for the second.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sunwarden.analysis.array.envelope import Clear, Envelope, clear_at
 from sunwarden.analysis.array.slots import Slot
 from sunwarden.analysis.measure.sundial import Sundial
+from sunwarden.pv.units import HOUR_S
 
 # A slot this near the edge of a shadow may be in it or out of it.
 EDGE_H = 0.2
@@ -55,7 +56,7 @@ def view(slot: Slot, sundial: Sundial, envelope: Envelope) -> View:
     where = sundial.sun_at(slot.top.time)
     if where is None:
         return View(slot)
-    hour = where.solar_hour + (slot.time - slot.top.time) / 3600
+    hour = where.solar_hour + (slot.time - slot.top.time) / HOUR_S
     return View(
         slot, hour, where.up, clear_at(envelope, where, sundial.system.config.site.altitude_m)
     )

@@ -14,8 +14,8 @@ from sunwarden.analysis.array.weighing import DAY_H, Scales
 from sunwarden.analysis.measure.light import ASSUMED_AIR_C
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.sundial import Sundial
-from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # With a light sensor, slots are weighed this soon after a surprise and on a fault's first day, and
 # this often on its later ones.

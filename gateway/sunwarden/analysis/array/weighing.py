@@ -23,8 +23,8 @@ from sunwarden.analysis.array.memory import Learned, Levels
 from sunwarden.analysis.array.slots import Slot
 from sunwarden.analysis.array.view import View, view
 from sunwarden.analysis.measure.sundial import Sundial
-from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # The hours of a day in which the array can be judged.
 DAY_H = 8.0

@@ -9,9 +9,9 @@ from sunwarden.analysis.advice import finding
 from sunwarden.analysis.battery.bank import SMALLNESS
 from sunwarden.analysis.battery.model import Model
 from sunwarden.analysis.kalman import NINE_IN_TEN
-from sunwarden.analysis.reading import DAY_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S
 
 # Deliveries are remembered by the week, for over a month.
 WEEK_S, KEPT_WEEKS = 7 * DAY_S, 6

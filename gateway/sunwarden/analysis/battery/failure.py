@@ -3,9 +3,10 @@
 from msgspec import Struct
 
 from sunwarden.analysis.advice import finding
-from sunwarden.analysis.reading import DAY_S, HOUR_S, Channels
+from sunwarden.analysis.reading import Channels
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # Shares of the voltage that harms a battery: under the first it holds none; under the second it
 # is no other battery than the configured one; a leap is from under the third to over the fourth.

@@ -7,9 +7,9 @@ from msgspec import Struct, field
 from sunwarden.analysis.advice import UNFILLED_ADVICE, finding
 from sunwarden.analysis.battery.spell import Spell
 from sunwarden.analysis.battery.stretch import Stretch
-from sunwarden.analysis.reading import DAY_S, HOUR_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 ALLOWED_S = 7 * DAY_S
 # A battery is full after this long nearly so, or this long at a set point whatever it takes.

@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from sunwarden.analysis.reading import HOUR_S
+from sunwarden.pv.units import HOUR_S
 
 # The usual is a mean over about this many days.
 REMEMBERED_DAYS = 5.0

@@ -4,9 +4,9 @@ from sunwarden.analysis.advice import finding
 from sunwarden.analysis.measure.charging import set_point_shift_v
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.stage import HELD
-from sunwarden.analysis.reading import HOUR_S
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 from sunwarden.sdk import Stage
 
 RAISE_S, CLEAR_S = 600.0, 4 * HOUR_S

@@ -7,9 +7,9 @@ from sunwarden.analysis.battery.habits import lasts_h
 from sunwarden.analysis.battery.memory import BatteryMemory, Figures
 from sunwarden.analysis.battery.outlook import Tonight
 from sunwarden.analysis.kalman import NINE_IN_TEN
-from sunwarden.analysis.reading import HOUR_S
 from sunwarden.pv.cell import Cell
 from sunwarden.pv.sun import Sun
+from sunwarden.pv.units import HOUR_S
 
 # What no number of readings takes away: a share of the depth, and a few points of any charge.
 # The share stops growing at a depth from which the voltage says more.

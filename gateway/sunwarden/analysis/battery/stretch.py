@@ -4,8 +4,8 @@ from msgspec import Struct, field
 
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.stage import HELD
-from sunwarden.analysis.reading import HOUR_S
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 
 STRETCH_S = 880.0
 # In absorption, a battery that takes more than this share of its capacity an hour is not full yet.

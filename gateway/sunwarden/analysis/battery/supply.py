@@ -6,9 +6,10 @@ from msgspec import Struct
 
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.measure.moment import Moment
-from sunwarden.analysis.reading import DAY_S, HOUR_S, Reading, When
+from sunwarden.analysis.reading import Reading, When
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # A shorter cut is a heavy load's doing, and a shorter gap a restart.
 LEAST_S = 590.0

@@ -16,10 +16,11 @@ from sunwarden.analysis.battery.stretch import STRETCH_S, Stretch, Sums
 from sunwarden.analysis.battery.supply import SupplyWatch
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.regulation import SetPoints
-from sunwarden.analysis.reading import DAY_S, HOUR_S, Channels, Reading, When
+from sunwarden.analysis.reading import Channels, Reading, When
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
 from sunwarden.pv.sun import Sun
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # Across a gap this short, the battery is taken to have done what it does after it.
 BRIDGED_S = 1800.0

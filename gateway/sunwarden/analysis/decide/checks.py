@@ -6,12 +6,13 @@ from functools import partial
 from types import MappingProxyType
 from typing import Literal
 
+from sunwarden.acquire.boundary import values
+from sunwarden.acquire.boundary.calls import Bugs, Failure, Hung, attempt
 from sunwarden.analysis.advice import ADVICE, finding
 from sunwarden.analysis.decide.faults import UNJUDGED_S, Faults
-from sunwarden.analysis.reading import DAY_S, HOUR_S, When
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.sign import Sign
-from sunwarden.boundary import values
-from sunwarden.boundary.calls import Bugs, Failure, Hung, attempt
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.records import Record
 from sunwarden.sdk import Check, Finding, Home
 

@@ -4,8 +4,9 @@ from typing import Any
 
 from msgspec import Struct
 
-from sunwarden.analysis.reading import DAY_S, When
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.sign import Sign
+from sunwarden.pv.units import DAY_S
 from sunwarden.records import Record, format_time
 from sunwarden.sdk import Finding, Severity
 

@@ -10,9 +10,10 @@ from sunwarden.analysis.array.effect import lost_share
 from sunwarden.analysis.array.hypotheses import cover
 from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.decide.faults import Faults
-from sunwarden.analysis.reading import HOUR_S, When
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 from sunwarden.sdk import Finding, Severity
 
 # At most one of these shows at a time. A shadow comes and goes beside them.

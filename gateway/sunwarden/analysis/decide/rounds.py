@@ -11,10 +11,11 @@ from sunwarden.analysis.decide.faults import UNJUDGED_S, Faults
 from sunwarden.analysis.decide.naming import ARRAY_CODES, Naming
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.memory import Memory
-from sunwarden.analysis.reading import DAY_S, Channels, Reading, When
+from sunwarden.analysis.reading import Channels, Reading, When
 from sunwarden.analysis.sensors.drivers import watch_drivers
 from sunwarden.analysis.sensors.watch import Hints, SensorWatch
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import DAY_S
 from sunwarden.sdk import CHANNELS
 
 # The channels that decide what can be judged.

@@ -9,10 +9,11 @@ from sunwarden.analysis.array.assessment import Assessment
 from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.array.shade import ShadeMap
 from sunwarden.analysis.decide.naming import SURE
-from sunwarden.analysis.reading import HOUR_S, When
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
 from sunwarden.pv import sun
+from sunwarden.pv.units import HOUR_S
 
 # A shadow is one that has come back on another day.
 COMES_BACK_S = 18 * HOUR_S

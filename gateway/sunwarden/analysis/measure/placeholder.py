@@ -5,7 +5,8 @@ that rests. So a made-up temperature could hide a critical fault, and the analys
 """
 
 from sunwarden.analysis.measure.regulation import SetPoints
-from sunwarden.analysis.reading import DAY_S, Channels
+from sunwarden.analysis.reading import Channels
+from sunwarden.pv.units import DAY_S
 
 # An open or shorted thermistor reads the end of its scale, and a DS18B20 powers up at 85 °C.
 OPEN_C, SHORTED_C = -40.0, 80.0

@@ -4,8 +4,8 @@ from statistics import median
 
 from msgspec import Struct
 
-from sunwarden.analysis.reading import HOUR_S
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 
 # For one cell: how closely a controller holds a voltage; how far a set point moves with the
 # day's heat; and the least gap between two set points.

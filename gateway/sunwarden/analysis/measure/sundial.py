@@ -6,9 +6,10 @@ from statistics import median
 from msgspec import Struct
 
 from sunwarden.analysis.measure.moment import Sky
-from sunwarden.analysis.reading import DAY_S, HOUR_S, Channels, When
+from sunwarden.analysis.reading import Channels, When
 from sunwarden.analysis.system import System
 from sunwarden.pv import sun
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # The sun moves a degree in this time, which is near enough for a clear sky and for reflection.
 SKY_STEP_S = 240.0

@@ -2,8 +2,9 @@
 
 from msgspec import Struct
 
-from sunwarden.analysis.reading import HOUR_S, Channels
+from sunwarden.analysis.reading import Channels
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 
 # Each channel that can be seen to stick, and the channels whose movement should move it.
 WITNESSES = {

@@ -1,10 +1,11 @@
 """A module thermometer that reads what no module can be, or has come off and reads the air."""
 
 from sunwarden.analysis.measure.moment import Moment
-from sunwarden.analysis.reading import HOUR_S, Channels
+from sunwarden.analysis.reading import Channels
 from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.sensors.symptom import Symptom, Verdict
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 
 # No module gets hotter than this, nor this much colder than its climate's usual day.
 HOTTEST_C, BELOW_USUAL_C = 100.0, 45.0

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from sunwarden.analysis.advice import finding
 from sunwarden.analysis.measure.moment import Moment
-from sunwarden.analysis.reading import HOUR_S, Channels, Reading
+from sunwarden.analysis.reading import Channels, Reading
 from sunwarden.analysis.sensors import electrical, light, thermometer
 from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.sensors.stuck import WITNESSES, StuckWatch
 from sunwarden.analysis.sensors.symptom import Symptom, Verdict
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
+from sunwarden.pv.units import HOUR_S
 
 # How long a symptom must show, and how long its absence, where that is not an hour. Wind cools a
 # module for a while. Shade on a sensor comes back each day, so clearing must outlast a day's sun.

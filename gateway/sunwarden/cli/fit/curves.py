@@ -4,17 +4,17 @@ from pathlib import Path
 
 import click
 
-from sunwarden import tomltext
+from sunwarden.analysis.replay import readings_of
 from sunwarden.cli._label import configured_label, label_options
 from sunwarden.cli._options import FILE, json_option, print_json
 from sunwarden.cli._origin import Origin, origin_options
 from sunwarden.cli._sources import file_options, print_notes
+from sunwarden.config import writing
 from sunwarden.errors import needs_extra
 from sunwarden.logs import Options, read_log
 from sunwarden.logs.curves import read_curves
 from sunwarden.logs.source import rereadable
 from sunwarden.pv.label import Label, fit_label, label_of_model
-from sunwarden.replay import readings_of
 
 
 @click.command()
@@ -79,11 +79,11 @@ def command(
         f"{misfit_pct:.1f}% from the model. Any error of "
         "the light sensor, and any dirt, shows as a change in current. At 1000 W/m² and 25 °C:"
     )
-    click.echo(f"\n{tomltext.comment(about)}\n#              label      now   change")
+    click.echo(f"\n{writing.comment(about)}\n#              label      now   change")
     for name, (was, now) in values.items():
         click.echo(f"#   {name:<8}{was:8.2f} {now:8.2f} {changes[name]:+7.1f}%")
     click.echo(
-        tomltext.table(
+        writing.table(
             "array.diode", asdict(model), dict.fromkeys(held, "held: the data cannot determine it")
         )
     )

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from sunwarden import tomltext
 from sunwarden.cli._options import FILE, json_option, print_json, warn_if_present
 from sunwarden.cli._origin import Origin, origin_options
 from sunwarden.cli._sources import file_options
+from sunwarden.config import writing
 from sunwarden.errors import InputError, needs_extra
 from sunwarden.logs import Options
 from sunwarden.logs.log import title
@@ -74,5 +74,5 @@ def command(
     warn_if_present("inverter", site.inverter)
     notes = {name: f"held: {why}" for name, why in fit.held.items()}
     click.echo(
-        f"\n{tomltext.comment(about)}\n{tomltext.table('inverter', fit.model._asdict(), notes)}"
+        f"\n{writing.comment(about)}\n{writing.table('inverter', fit.model._asdict(), notes)}"
     )

@@ -2,10 +2,10 @@ from dataclasses import asdict
 
 import click
 
-from sunwarden import tomltext
 from sunwarden.cli._label import configured_label, label_options
 from sunwarden.cli._options import json_option, print_json
 from sunwarden.cli._origin import Origin, origin_options
+from sunwarden.config import writing
 from sunwarden.pv.behavioural import fit_behavioural
 from sunwarden.pv.diode import ideality
 from sunwarden.pv.label import Label, fit_label
@@ -38,4 +38,4 @@ def command(origin: Origin, as_json: bool, label: Label | None) -> None:
         f"A. The gateway makes this same "
         "fit at each start, so add the table only to adjust it."
     )
-    click.echo(f"\n{tomltext.comment(about)}\n{tomltext.table('array.diode', asdict(model))}")
+    click.echo(f"\n{writing.comment(about)}\n{writing.table('array.diode', asdict(model))}")

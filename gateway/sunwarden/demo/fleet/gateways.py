@@ -12,13 +12,13 @@ from contextlib import ExitStack, contextmanager
 from math import inf
 from pathlib import Path
 
-from sunwarden import config, log
+from sunwarden import config
 from sunwarden.acquire.clock import Stop
-from sunwarden.daemon import Daemon
+from sunwarden.daemon import Daemon, log
 from sunwarden.demo.clock import FastClock
 from sunwarden.demo.fleet.homes import HOMES, Home
-from sunwarden.demo.story import DAY_S
 from sunwarden.journal import Reader
+from sunwarden.pv.units import DAY_S
 
 CONFIG_NAME = "site.toml"
 MOST_PROCESSES = 6

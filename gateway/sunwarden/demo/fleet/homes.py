@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from sunwarden import tomltext
-from sunwarden.demo.story import DAY_S, HOUR_S, ZONE_S
+from sunwarden.config import writing
+from sunwarden.demo.story import ZONE_S
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 # Whole days before today, which fill the fleet page's strips.
 DAYS = 31
@@ -91,9 +92,9 @@ class Home(NamedTuple):
         text = SITE.format(
             home=self,
             capacity_ah=100 * self.strings,
-            directory=tomltext.value(str(directory)),
+            directory=writing.value(str(directory)),
             seed=HOMES.index(self),
-            channels=tomltext.value([*self.channels]),
+            channels=writing.value([*self.channels]),
         )
         if fault := self.fault:
             text += FAULT.format(fault=fault, after_s=(DAYS - fault.days_ago) * DAY_S + 5 * HOUR_S)

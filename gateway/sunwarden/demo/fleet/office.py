@@ -14,9 +14,10 @@ from sunwarden.fleet import chores
 from sunwarden.fleet.collector import Collector
 from sunwarden.fleet.notify import Notifier, recipients_of
 from sunwarden.fleet.notify.patience import RETURN_S
+from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink.connection import Dialler
 
-SILENT_AFTER_S = 6 * 3600.0
+SILENT_AFTER_S = 6 * HOUR_S
 
 
 class Flags(NamedTuple):

@@ -12,10 +12,10 @@ from sunwarden.fleet.notify.recipients import Message
 from sunwarden.fleet.ranking import URGENCIES, open_troubles, troubles_of
 from sunwarden.fleet.visits import key_of
 from sunwarden.records import Record
+from sunwarden.records.times import local_time
 from sunwarden.status import SEVERITY_RANK
 from sunwarden.status.headlines import headline
 from sunwarden.status.scope import subject
-from sunwarden.words import local_time
 
 # So many sites are told of in full, and so many more by name.
 IN_FULL, BY_NAME = 5, 100

@@ -6,20 +6,21 @@ from pathlib import Path
 import msgspec
 import structlog
 
-from sunwarden import __version__, systemd
+from sunwarden import __version__
 from sunwarden.acquire.clock import GatewayClock, Stop, SystemClock
 from sunwarden.acquire.drivers import plan
 from sunwarden.acquire.outputs import Outputs
+from sunwarden.acquire.registry import Registry
 from sunwarden.acquire.schedule import Schedule, Tick
-from sunwarden.acquire.sensors import Result, Sensors
+from sunwarden.acquire.sensors import Result, Sensors, merge
 from sunwarden.analysis import Reading
 from sunwarden.analysis.advice import finding
 from sunwarden.config import Config
+from sunwarden.daemon import systemd
+from sunwarden.daemon.recorder import Recorder
 from sunwarden.errors import InputError
 from sunwarden.journal import Journal, JournalError, Outbox
-from sunwarden.recorder import Recorder
 from sunwarden.records import Record
-from sunwarden.registry import Registry
 from sunwarden.sdk import Buses, Context
 from sunwarden.uplink.about import tables_of
 from sunwarden.uplink.connection import Dialler
@@ -109,11 +110,7 @@ class Daemon:
             with suppress(JournalError):
                 self._journal.correct_clock(self._clock.boot_id, lambda: tick.skew_s)
         results = self._sensors.read(patience_s)
-        channels: dict[str, float] = {}
-        for result in results.values():
-            channels |= {
-                name: value for name, value in result.readings.items() if name not in channels
-            }
+        channels, _ = merge(results)
         failures = {name: result.failure for name, result in results.items()}
         self._note_health(results)
         self._report_outputs()

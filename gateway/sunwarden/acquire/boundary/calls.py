@@ -12,7 +12,7 @@ from pathlib import Path
 from types import FrameType, TracebackType
 from typing import Any, NamedTuple, TypeVar
 
-from sunwarden.boundary import values
+from sunwarden.acquire.boundary import values
 from sunwarden.errors import InputError, describe
 from sunwarden.sdk import SensorError
 

@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import structlog
 
+from sunwarden.acquire.registry import Registry
 from sunwarden.acquire.schedule import Schedule, Tick
 from sunwarden.analysis import Analyser, Reading
 from sunwarden.config import Config
+from sunwarden.daemon.troubles import Troubles
 from sunwarden.journal import Journal, JournalError
 from sunwarden.records import Record
-from sunwarden.registry import Registry
-from sunwarden.troubles import Troubles
 
 log = structlog.get_logger()
 # A file of this name in the storage folder asks the daemon to forget what it has learned.

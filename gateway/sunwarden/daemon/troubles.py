@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sunwarden.analysis import Analyser
 from sunwarden.analysis.advice import finding
-from sunwarden.analysis.reading import DAY_S
 from sunwarden.journal import Journal, JournalError
 from sunwarden.journal.keeper import DISK_IS_FULL
 from sunwarden.journal.salvage import Salvage
+from sunwarden.pv.units import DAY_S
 
 
 class Troubles:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pluggy
 
-from sunwarden.boundary import values
-from sunwarden.boundary.calls import Bugs, Failure, attempt
+from sunwarden.acquire.boundary import values
+from sunwarden.acquire.boundary.calls import Bugs, Failure, attempt
 from sunwarden.errors import describe, suggestion
 from sunwarden.sdk import Check, Output, Sensor, hooks
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import structlog
 
-from sunwarden import systemd
+from sunwarden.daemon import systemd
 from sunwarden.sdk.text import harmless
 
 

@@ -1,11 +1,8 @@
 """What every record shares."""
 
-import json
 from collections.abc import Iterable
-from datetime import datetime
-from functools import lru_cache
-from time import gmtime, strftime
-from typing import Any
+
+from sunwarden.sdk import Record
 
 FORMAT_VERSION = 1
 KINDS = ("sample", "event", "day")
@@ -79,8 +76,6 @@ CODES = (
 )
 RESERVED = frozenset((*ENVELOPE, *DERIVED, "charge_stage", "faults"))
 
-Record = dict[str, Any]
-
 
 def stamp(body: Record, site: str, stream: str, seq: int) -> Record:
     """Give a record from the analysis its identity."""
@@ -106,32 +101,3 @@ def total_dark_h(days: Iterable[Record], places: int) -> float | None:
         if day.get("blackout_h") is not None:
             by_date[day["date"]] = max(day["blackout_h"], by_date.get(day["date"], 0.0))
     return round(sum(by_date.values()), places) if by_date else None
-
-
-def format_time(unix_s: float) -> str:
-    """RFC 3339 in UTC, with milliseconds only where there are any."""
-    return format_ms(round(unix_s * 1000))
-
-
-def format_ms(unix_ms: int) -> str:
-    hour, rest = divmod(unix_ms, 3_600_000)
-    return _hour(hour) + _within_hour(rest)
-
-
-@lru_cache(maxsize=4)
-def _hour(hour: int) -> str:
-    return strftime("%Y-%m-%dT%H:", gmtime(hour * 3600))
-
-
-@lru_cache(maxsize=64)
-def _within_hour(ms: int) -> str:
-    whole = f"{ms // 60_000:02d}:{ms // 1000 % 60:02d}"
-    return f"{whole}.{ms % 1000:03d}Z" if ms % 1000 else f"{whole}Z"
-
-
-def parse_time(text: str) -> float:
-    """Seconds since 1970. Raises `ValueError` unless the text carries its zone."""
-    moment = datetime.fromisoformat(text)
-    if moment.tzinfo is None:
-        raise ValueError(f"the time {json.dumps(text)} has no zone")
-    return moment.timestamp()
