@@ -1,15 +1,17 @@
 """The chart of the state of charge."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, time, timedelta
+from datetime import date
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from sunwarden.records import Record, charge_of, parse_time
+from sunwarden.records.times import day_span
 from sunwarden.status.battery import bounds, is_telling
 from sunwarden.web.charts import Canvas, Chart, Trace, runs_of
 from sunwarden.web.trends import date_ticks
 
+# How many of a week's samples are read for its chart.
+WEEK_SAMPLES = 400
 # However long the period, a line has about this many points.
 MOST_POINTS = 200
 
@@ -26,10 +28,7 @@ class Level(NamedTuple):
 
 def chart(levels: Sequence[Level], first: date, last: date, timezone: str) -> Chart | None:
     """An estimate that says nothing leaves a gap."""
-    start, end = (
-        datetime.combine(day, time(), ZoneInfo(timezone)).timestamp()
-        for day in (first, last + timedelta(1))
-    )
+    start, end = day_span(first, timezone)[0], day_span(last, timezone)[1]
     levels = [level for level in levels if start <= level.time < end]
     spans = [
         (soc_pct, *bounds(soc_pct, error_pct))
@@ -42,9 +41,8 @@ def chart(levels: Sequence[Level], first: date, last: date, timezone: str) -> Ch
     if not middle:
         return None
     canvas, count = Canvas((start, end), 0, 100), (last - first).days + 1
-    band = canvas.line([[*top, *bottom[::-1]] for top, bottom in zip(upper, lower, strict=True)])
     traces = [
-        Trace("Likely range", "band", band if upper != lower else ""),
+        Trace("Likely range", "band", canvas.band(lower, upper)),
         Trace("State of charge", "battery", canvas.line(middle)),
     ]
     ticks = [(start + (n + 0.5) * (end - start) / count, s) for n, s in date_ticks(first, count)]

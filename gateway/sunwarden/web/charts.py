@@ -12,6 +12,8 @@ from sunwarden.records.gaps import longest_step_s, take_step
 WIDTH, HEIGHT = 380, 180
 LEFT, RIGHT, TOP, BOTTOM = 40, 372, 10, 158
 Points = list[tuple[float, float]]
+# x, bottom and top.
+Bar = tuple[float, float, float]
 
 
 class Trace(NamedTuple):
@@ -51,15 +53,20 @@ class Canvas:
 
     def line(self, runs: Sequence[Points]) -> str:
         """Each run is drawn apart, so that a gap shows as one. A lone point becomes a dot."""
-        return "".join(f"M{self._trace(run)}{'h0.1' * (len(run) == 1)}" for run in runs)
+        return "".join(f"M{self._trace(run)}{'h0.1' if len(run) == 1 else ''}" for run in runs)
+
+    def band(self, lower: Sequence[Points], upper: Sequence[Points]) -> str:
+        """The outline of what lies between them: none if they are the same."""
+        outlines = [[*top, *bottom[::-1]] for top, bottom in zip(upper, lower, strict=True)]
+        return self.line(outlines) if upper != lower else ""
 
     def area(self, runs: Sequence[Points]) -> str:
         return "".join(
             f"M{self.x(run[0][0])} {self.y(0)} {self._trace(run)}V{self.y(0)}Z" for run in runs
         )
 
-    def bars(self, spans: Sequence[tuple[float, float, float]]) -> str:
-        """Each is x, bottom and top. A bar is most of one unit of x wide."""
+    def bars(self, spans: Sequence[Bar]) -> str:
+        """A bar is most of one unit of x wide."""
         width = round(min(18.0, 0.75 * (RIGHT - LEFT) / (self._x_range[1] - self._x_range[0])), 2)
         return "".join(
             f"M{self.x(x) - width / 2:.1f} {self.y(low)}V{self.y(high)}h{width}V{self.y(low)}Z"
@@ -77,13 +84,8 @@ class Canvas:
             (self.y(v), f"{v / 1000:g}k" if self._high >= 10_000 and v else f"{v:.6g}")
             for v in levels
         ]
-        return Chart(
-            title,
-            unit,
-            [t for t in traces if t.path],
-            [(self.x(x), text) for x, text in ticks],
-            y_ticks,
-        )
+        x_ticks = [(self.x(x), text) for x, text in ticks]
+        return Chart(title, unit, [trace for trace in traces if trace.path], x_ticks, y_ticks)
 
     def _trace(self, run: Points) -> str:
         return " ".join(f"{self.x(x):g} {self.y(y):g}" for x, y in run)

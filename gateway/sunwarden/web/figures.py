@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+from sunwarden.analysis.system import System
+from sunwarden.config import Config
 from sunwarden.records import Record, parse_time
 from sunwarden.web.charts import Canvas, Chart, Points, Trace, runs_of
 from sunwarden.web.trends import daily_energy
 
+# Release 0.1 had `daily_energy` here.
 __all__ = ["DayFigures", "daily_energy", "shows_pwm", "waveforms"]
 
-BUCKET_S = 240.0
+# How many of a day's samples are read, and over how long they are averaged.
+DAY_SAMPLES, BUCKET_S = 1500, 240.0
 
 
 class DayFigures:
@@ -29,30 +33,15 @@ class DayFigures:
     def power(self) -> Chart | None:
         measured, expected = self._runs("array_power_w"), self._runs("expected_power_w")
         clear = self._runs("clear_day_power_w") if self._lacks_expected() else []
-        bases = [s.get("array_power_w") for s in self._samples]
-        known = [
-            (max(b, 0), s["curtailed_power_w"])
-            if b is not None and "curtailed_power_w" in s
-            else None
-            for b, s in zip(bases, self._samples, strict=True)
-        ]
-        lower, upper = (
-            runs_of(self._times, [k and k[0] + share * k[1] for k in known], BUCKET_S)
-            for share in (0, 1)
-        )
+        spans = [_turned_away(sample) for sample in self._samples]
+        lower, upper = (runs_of(self._times, [s and s[n] for s in spans], BUCKET_S) for n in (0, 1))
         if not measured and not expected:
             return None
         canvas = Canvas(self._range, 0, max(10, *_values(measured, expected, clear, upper)))
-        band = canvas.line(
-            [[*top, *bottom[::-1]] for top, bottom in zip(upper, lower, strict=True)]
-        )
+        above_zero = [[(x, max(y, 0)) for x, y in run] for run in measured]
         traces = [
-            Trace("Turned away, battery full", "curtailed", band if upper != lower else ""),
-            Trace(
-                "Measured",
-                "measured",
-                canvas.area([[(x, max(y, 0)) for x, y in run] for run in measured]),
-            ),
+            Trace("Turned away, battery full", "curtailed", canvas.band(lower, upper)),
+            Trace("Measured", "measured", canvas.area(above_zero)),
             Trace("Expected", "expected", canvas.line(expected)),
             Trace("A clear day, when sound", "clear", canvas.line(clear)),
         ]
@@ -80,6 +69,18 @@ class DayFigures:
         return runs_of(self._times, [sample.get(field) for sample in self._samples], BUCKET_S)
 
 
+def panels(samples: Sequence[Record], day: date, timezone: str, config: Config | None) -> Record:
+    """For a template: the day's charts, and the last sample that shows PWM, with its waves."""
+    charts, limits = DayFigures(samples, day, timezone), config and System(config).battery
+    switching = next(filter(shows_pwm, reversed(samples)), None)
+    return {
+        "power": charts.power(),
+        "volts": charts.battery(limits.low_v if limits else None),
+        "switching": switching,
+        "waveforms": waveforms(switching) if switching else [],
+    }
+
+
 def waveforms(sample: Record) -> list[Chart]:
     """Three periods of the PWM wave, rebuilt from its two states. Its frequency is not known."""
     charts, duty = [], sample["duty"]
@@ -89,24 +90,24 @@ def waveforms(sample: Record) -> list[Chart]:
             p for n in range(3) for p in ((n, on), (n + duty, on), (n + duty, off), (n + 1, off))
         ]
         canvas = Canvas((0, 3), 0, 1.05 * max(on, off, 0.1))
+        what, ticks = f"Array {name[:-2]}", [(n, str(n)) for n in range(4)]
         trace = Trace(
-            f"Array {name[:-2]}: {on:.1f} {unit} on, {off:.1f} {unit} off",
-            style,
-            canvas.line([wave]),
+            f"{what}: {on:.1f} {unit} on, {off:.1f} {unit} off", style, canvas.line([wave])
         )
-        charts.append(
-            canvas.chart(
-                f"Array {name[:-2]} over three periods",
-                unit,
-                [trace],
-                [(n, str(n)) for n in range(4)],
-            )
-        )
+        charts.append(canvas.chart(f"{what} over three periods", unit, [trace], ticks))
     return charts
 
 
 def shows_pwm(sample: Record) -> bool:
     return "duty" in sample and "array_on_current_a" in sample and "array_off_current_a" in sample
+
+
+def _turned_away(sample: Record) -> tuple[float, float] | None:
+    """The power taken, and that with what was turned away."""
+    if "array_power_w" not in sample or "curtailed_power_w" not in sample:
+        return None
+    taken_w = max(sample["array_power_w"], 0)
+    return taken_w, taken_w + sample["curtailed_power_w"]
 
 
 def _values(*series: list[Points]) -> list[float]:

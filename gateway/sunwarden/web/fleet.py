@@ -21,7 +21,7 @@ from sunwarden.web import stored_site, strip, verdict
 from sunwarden.web.pages import render
 from sunwarden.web.serve import new_application
 
-MOST_KM = 20_000
+MOST_KM, MOST_SEARCH_CHARS, MOST_ID_CHARS = 20_000, 200, 100
 
 
 class Pages:
@@ -87,10 +87,8 @@ def of_store(location: str, silent_after_s: float, clock: Callable[[], float] = 
     app = new_application()
     app.after_request(_compress)
 
-    @contextmanager
-    def opened() -> Iterator[Store]:
-        with closing(open_store(location, create=False)) as store:
-            yield store
+    def opened() -> closing[Store]:
+        return closing(open_store(location, create=False))
 
     @app.get("/")
     def ranking() -> str:
@@ -134,7 +132,7 @@ def _has(site: Record, search: str) -> bool:
 
 
 def _search() -> str:
-    return request.args.get("q", "").strip()[:200]
+    return request.args.get("q", "").strip()[:MOST_SEARCH_CHARS]
 
 
 def _date(name: str) -> date | None:
@@ -146,7 +144,7 @@ def _date(name: str) -> date | None:
 
 def _archive(store: Store) -> Archive:
     with _not_found():
-        return Archive(store.db, request.args.get("id", "")[:100])
+        return Archive(store.db, request.args.get("id", "")[:MOST_ID_CHARS])
 
 
 @contextmanager

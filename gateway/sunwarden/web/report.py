@@ -7,7 +7,6 @@ from itertools import chain
 from zoneinfo import ZoneInfo
 
 from sunwarden.analysis import Analyser
-from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.fleet.archive import Archive, open_day
@@ -15,17 +14,21 @@ from sunwarden.records import Record, parse_time
 from sunwarden.records.gaps import LONGEST_STEP_S
 from sunwarden.records.times import day_span
 from sunwarden.status import SEVERITY_RANK, Standing, battery, standing
-from sunwarden.status.history import History
+from sunwarden.status.history import History, is_renamed
 from sunwarden.status.scope import is_whole
 from sunwarden.web import charge, figures, trends, verdict
 from sunwarden.web.breakdown import breakdown, comparable
 from sunwarden.web.pages import render
 
+# Release 0.1 had `breakdown` here.
 __all__ = ["breakdown", "of_archive", "page", "yields"]
 
 MOST_EVENTS = 200
-# The state of charge is kept this often, for its chart.
-LEVEL_EVERY_S = 600
+# For the charts, the state of charge is kept this often, and a whole sample this often.
+LEVEL_EVERY_S, SAMPLE_EVERY_S = 600, 30
+LEAST_SHARE_SHOWN = 0.6
+# With less expected energy than this many hours at the rating, an index is only noise.
+LEAST_EXPECTED_H = 0.02
 
 
 @dataclass
@@ -36,11 +39,23 @@ class _Period:
     events: list[Record] = field(default_factory=list)
     history: History = field(default_factory=History)
     end: Standing | None = None
-    # The samples of the last two days with any output, and the dates that have any sample.
+    # The samples of the last two days, and the dates that have any sample.
     recent: dict[date, list[Record]] = field(default_factory=dict)
     dates: set[date] = field(default_factory=set)
     levels: list[charge.Level] = field(default_factory=list)
     last: Record = field(default_factory=dict)
+    kept_at: float = 0.0
+
+    def add_sample(self, sample: Record, time: float, zone: ZoneInfo) -> None:
+        self.last, self.end = sample, None
+        if not (self.levels and 0 <= time - self.levels[-1].time < LEVEL_EVERY_S):
+            self.levels.append(charge.Level.of(sample))
+        if not 0 <= time - self.kept_at < SAMPLE_EVERY_S:
+            day, self.kept_at = datetime.fromtimestamp(time, zone).date(), time
+            self.dates.add(day)
+            self.recent.setdefault(day, []).append(sample)
+            if len(self.recent) > 2:
+                del self.recent[next(iter(self.recent))]
 
 
 def page(
@@ -65,18 +80,7 @@ def page(
     if so_far:
         period.days.setdefault(so_far["date"], so_far)
     days = [day for name, day in sorted(period.days.items()) if str(first) <= name <= str(last)]
-    shown = max(
-        period.recent,
-        key=lambda day: (
-            len(period.recent[day]) > 0.6 * max(map(len, period.recent.values())),
-            day,
-        ),
-        default=last,
-    )
-    samples = period.recent.get(shown, [])
-    one_day = figures.DayFigures(samples, shown, zone)
-    switching = next(filter(figures.shows_pwm, reversed(samples)), None)
-    limits = System(config).battery
+    shown = _day_to_show(period.recent) or last
     faults, scope = period.end or Standing(_active_by_events(period), [])
     measured = any("array_energy_wh" in day for day in days)
     found = verdict.of_faults(faults, measured=measured, scope=scope)
@@ -102,17 +106,12 @@ def page(
         yields=yields(days, config.array.rated_w),
         breakdown=breakdown(days, config.array.rated_w, config.array.controller == "mppt"),
         breakdown_days=len(comparable(days)[1]),
-        daily=trends.daily_energy(days, first, last),
-        health=trends.health(days, first, last),
-        latest_health=trends.latest_health(days),
         bank=battery.from_records(period.last, days),
         rated_ah=config.battery.capacity_ah if config.battery else None,
         charge=charge.chart(period.levels, first, last, zone),
         shown=shown,
-        power=one_day.power(),
-        battery=one_day.battery(limits.low_v if limits else None),
-        switching=switching,
-        waveforms=figures.waveforms(switching) if switching else [],
+        **figures.panels(period.recent.get(shown, []), shown, zone, config),
+        **trends.panels(days, last, first),
     )
 
 
@@ -129,6 +128,12 @@ def of_archive(config: Config, archive: Archive, span: tuple[float, float]) -> s
     return page(config, records, span, so_far, dates=within)
 
 
+def _day_to_show(recent: dict[date, list[Record]]) -> date | None:
+    """The latest that is about as whole as any."""
+    least = LEAST_SHARE_SHOWN * max(map(len, recent.values()), default=0)
+    return max((day for day, samples in recent.items() if len(samples) > least), default=None)
+
+
 def _active_by_events(period: _Period) -> list[Record]:
     listed, raised = period.last.get("faults"), period.history.active.values()
     faults = (fault for fault in raised if listed is None or fault["code"] in listed)
@@ -138,7 +143,7 @@ def _active_by_events(period: _Period) -> list[Record]:
 def _gather(
     records: Iterable[Record], zone: ZoneInfo, span: tuple[float, float], analyser: Analyser | None
 ) -> _Period:
-    period, kept_at, passed = _Period(), 0.0, False
+    period, passed = _Period(), False
     for record in records:
         time = parse_time(record["time"])
         if record["kind"] == "day":
@@ -146,8 +151,9 @@ def _gather(
             if record["coverage_pct"] >= period.days.get(record["date"], {}).get("coverage_pct", 0):
                 period.days[record["date"]] = record
         elif record["kind"] == "event" and time < span[1]:
-            told = record | {"what": period.history.tell(record)}
-            period.events += [told] * (time >= span[0])
+            what = period.history.tell(record)
+            if time >= span[0]:
+                period.events.append(record | {"what": what, "renamed": is_renamed(record)})
         elif record["kind"] == "sample" and time >= span[1]:
             # The analyser is one reading past the period. If that is much later, or has changed
             # what is active, it no longer speaks for the period.
@@ -155,15 +161,8 @@ def _gather(
                 period.end = standing(analyser)
             passed = True
         elif record["kind"] == "sample" and span[0] <= time < span[1]:
-            period.last, period.end, passed = record, None, False
-            if not (period.levels and 0 <= time - period.levels[-1].time < LEVEL_EVERY_S):
-                period.levels.append(charge.Level.of(record))
-            if not 0 <= time - kept_at < 30:
-                day, kept_at = datetime.fromtimestamp(time, zone).date(), time
-                period.dates.add(day)
-                period.recent.setdefault(day, []).append(record)
-                if len(period.recent) > 2:
-                    del period.recent[next(iter(period.recent))]
+            period.add_sample(record, time, zone)
+            passed = False
     if analyser and not passed:
         period.end = standing(analyser)
     return period
@@ -196,6 +195,6 @@ def yields(days: Sequence[Record], rated_w: float) -> Record:
     if reference and final is not None:
         found["performance_ratio"] = final / reference
     _, (measured, expected) = _totals(days, "array_energy_wh", "expected_energy_wh")
-    if expected > 0.02 * rated_w:
+    if expected > LEAST_EXPECTED_H * rated_w:
         found["performance_index"] = measured / expected
     return found | {"days": count, "array_energy_wh": _totals(days, "array_energy_wh")[1][0]}

@@ -23,6 +23,12 @@ _LIMITS: dict[str, Any] = {
     "outbuf_high_watermark": 1_000_000,
     "outbuf_overflow": 16_000_000,
 }
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
 
 
 def new_application() -> Flask:
@@ -30,16 +36,7 @@ def new_application() -> Flask:
 
     @app.after_request
     def confine(response: Response) -> Response:
-        policy = (
-            "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
-        )
-        response.headers.update(
-            {
-                "Content-Security-Policy": policy,
-                "X-Content-Type-Options": "nosniff",
-                "Cache-Control": "no-store",
-            }
-        )
+        response.headers.update(_HEADERS)
         return response
 
     @app.errorhandler(InputError)
@@ -56,9 +53,8 @@ def serve(app: Flask, host: str, port: int, say: Callable[[str], None]) -> None:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot listen on {host}:{port}: {error}; try another --port") from None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    say(
-        f"The page is at http://{host}:{getattr(server, 'effective_port', port)}/ (Ctrl-C stops it)"
-    )
+    port = getattr(server, "effective_port", port)
+    say(f"The page is at http://{host}:{port}/ (Ctrl-C stops it)")
     server.run()
 
 

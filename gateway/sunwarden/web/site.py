@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo
 from flask import Flask, Response, request
 
 from sunwarden import status
-from sunwarden.analysis.system import System
 from sunwarden.config import Config
 from sunwarden.journal import Reader
 from sunwarden.pv.units import DAY_S
@@ -23,31 +22,26 @@ from sunwarden.web import charge, figures, household, listings, trends, verdict
 from sunwarden.web.pages import render
 from sunwarden.web.serve import new_application
 
-DAYS, HEALTH_DAYS = 30, 365
 # A clock that was reset can make a date come twice.
 SPARE_DAYS = 10
-# How many of the week's samples are read for its chart, and of the newest events for past faults.
-WEEK_SAMPLES, EVENTS = 400, 100
+# How many of the newest events are read for past faults.
+EVENTS = 100
 
 
 def application(config: Config, clock: Callable[[], float] = time.time) -> Flask:
     app, directory = new_application(), Path(config.storage.directory)
-    limits = System(config).battery
 
     @app.get("/")
     def page() -> str:
         with Reader.open(directory) as reader:
-            return _page(reader, config, clock(), limits.low_v if limits else None)
+            return _page(reader, config, clock())
 
     @app.get("/export.csv")
     def export() -> Response:
         kind, days = request.args.get("kind", "sample"), request.args.get("days", "30")
         if kind not in KINDS or not (days.isascii() and days.isdigit() and len(days) < 6):
-            return Response(
-                "kind must be sample, event or day, and days a whole number",
-                400,
-                mimetype="text/plain",
-            )
+            complaint = "kind must be sample, event or day, and days a whole number"
+            return Response(complaint, 400, mimetype="text/plain")
         with Reader.open(directory) as reader:
             newest = max((parse_time(s.record["time"]) for s in reader.newest("sample")), default=0)
 
@@ -63,32 +57,27 @@ def application(config: Config, clock: Callable[[], float] = time.time) -> Flask
     return app
 
 
-def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> str:
+def _page(reader: Reader, config: Config, now: float) -> str:
     analyser = status.restore(reader, config)
     condition, zone = status.gather(reader, config, analyser), ZoneInfo(config.site.timezone)
     sample = condition.get("sample", {})
     sampled_at = parse_time(sample["time"]) if sample else now
     # If sampling has stopped, the last day that it saw says more than an empty today.
     day = datetime.fromtimestamp(sampled_at, zone).date()
-    samples = [stored.record for stored in reader.recent_samples(sampled_at - DAY_S, 1500)]
+    samples = [s.record for s in reader.recent_samples(sampled_at - DAY_S, figures.DAY_SAMPLES)]
     so_far = analyser.day_so_far()
-    days = [
-        *(stored.record for stored in reader.newest("day", HEALTH_DAYS + SPARE_DAYS)),
-        *([so_far] if so_far else []),
-    ]
-    today = figures.DayFigures(samples, day, config.site.timezone)
-    switching = next(filter(figures.shows_pwm, reversed(samples)), None)
+    days = [stored.record for stored in reader.newest("day", trends.HEALTH_DAYS + SPARE_DAYS)]
+    days += [so_far] if so_far else []
     age_s = now - sampled_at
-    stale = bool(sample) and (
-        is_late(abs(age_s), config.sampling.interval_s) or not condition["running"]
-    )
+    is_current = condition["running"] and not is_late(abs(age_s), config.sampling.interval_s)
+    stale_s = age_s if sample and not is_current else None
     answers = levels = None
     if "battery" in condition:
-        stale_s, set_up = age_s if stale else None, config.battery is not None
+        set_up = config.battery is not None
         answers = household.answers(
             condition["battery"], sample, condition["faults"], stale_s, set_up
         )
-        week = reader.recent_samples(sampled_at - RECENT_DAYS * DAY_S, WEEK_SAMPLES)
+        week = reader.recent_samples(sampled_at - RECENT_DAYS * DAY_S, charge.WEEK_SAMPLES)
         levels = [*(charge.Level.of(stored.record) for stored in week), charge.Level.of(sample)]
     return render(
         "site.html",
@@ -96,24 +85,19 @@ def _page(reader: Reader, config: Config, now: float, low_v: float | None) -> st
         zone=config.site.timezone,
         status=condition,
         sample=sample,
-        stale=stale,
+        stale=stale_s is not None,
         answers=answers,
-        verdict=_verdict(condition, age_s if stale else None, set().union(*samples)),
+        verdict=_verdict(condition, stale_s, set().union(*samples)),
         day_name="Today" if day == datetime.fromtimestamp(now, zone).date() else f"{day:%d %B %Y}",
         so_far=so_far or {},
-        power=today.power(),
-        battery=today.battery(low_v),
         charge=charge.chart(levels or [], day - timedelta(RECENT_DAYS - 1), day, zone.key),
         rated_ah=config.battery.capacity_ah if config.battery else None,
         temperatures=listings.temperatures(sample, samples),
         own_channels=listings.own_channels(sample),
         past_faults=listings.past_faults([s.record for s in reader.newest("event", EVENTS)]),
-        month=trends.daily_energy(days, day - timedelta(DAYS - 1), day),
-        health=trends.health(days, day - timedelta(HEALTH_DAYS - 1), day),
-        latest_health=trends.latest_health(days),
         has_pwm=config.array.controller != "mppt",
-        switching=switching,
-        waveforms=figures.waveforms(switching) if switching else [],
+        **figures.panels(samples, day, zone.key, config),
+        **trends.panels(days, day),
     )
 
 
@@ -123,11 +107,8 @@ def _verdict(condition: dict[str, Any], stale_s: float | None, fields: set[str])
         return verdict.Verdict(
             "warning", "Nothing has been measured yet", "Wait a minute, then reload."
         )
-    found = verdict.of_faults(
-        condition["faults"],
-        measured="array_power_w" in fields,
-        scope=condition["scope"],
-    )
+    measured = "array_power_w" in fields
+    found = verdict.of_faults(condition["faults"], measured=measured, scope=condition["scope"])
     if stale_s is not None:
         then = found.headline.lower()
         detail = f"The last sample is {duration(stale_s)} old. Its verdict: {then}."

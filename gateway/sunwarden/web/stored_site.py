@@ -4,8 +4,6 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from sunwarden.analysis.system import System
-from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.fleet import causes, visits
 from sunwarden.fleet.archive import Archive, open_day, place_of
@@ -16,9 +14,9 @@ from sunwarden.records.times import ago, day_span
 from sunwarden.status import battery
 from sunwarden.web import charge, figures, listings, report, trends, verdict
 from sunwarden.web.pages import render
-from sunwarden.web.site import DAYS, HEALTH_DAYS, WEEK_SAMPLES
+from sunwarden.web.trends import DAYS, HEALTH_DAYS
 
-DAY_SAMPLES, MOST_ENTRIES = 1500, 30
+MOST_ENTRIES = 30
 
 
 def page(
@@ -36,12 +34,13 @@ def page(
         return day_span(day - timedelta(days_back - 1), zone)[0]
 
     end, week = day_span(day, zone)[1], battery.RECENT_DAYS
-    samples = archive.some_samples(start_of(1), end, DAY_SAMPLES)
+    samples = archive.some_samples(start_of(1), end, figures.DAY_SAMPLES)
     days = [each for each in archive.days(start_of(HEALTH_DAYS)) if each["date"] <= f"{day}"]
-    if not (days and days[-1]["date"] == f"{day}") and (so_far := open_day(samples, day)):
-        days.append(so_far)
-    levels = [*map(charge.Level.of, archive.some_samples(start_of(week), end, WEEK_SAMPLES))]
-    one_day, limits = figures.DayFigures(samples, day, zone), config and System(config).battery
+    if days and days[-1]["date"] == f"{day}":
+        totals = days[-1]
+    elif totals := open_day(samples, day) or {}:
+        days.append(totals)
+    levels = [*map(charge.Level.of, archive.some_samples(start_of(week), end, charge.WEEK_SAMPLES))]
     events, faults = archive.events(start_of(HEALTH_DAYS)), troubles_of(site)
     return render(
         "stored_site.html",
@@ -59,24 +58,21 @@ def page(
         day=day,
         last=last,
         one_day=timedelta(1),
-        totals=days[-1] if days and days[-1]["date"] == f"{day}" else {},
-        power=one_day.power(),
-        volts=one_day.battery(limits.low_v if limits else None),
+        totals=totals,
         day_events=[e for e in events if start_of(1) <= parse_time(e["time"]) < end],
         charge=charge.chart(levels, day - timedelta(week - 1), day, zone),
         bank=battery.from_records({}, battery.recent([d for d in days if "battery_min_v" in d])),
-        month=trends.daily_energy(days, day - timedelta(DAYS - 1), day),
-        health=trends.health(days, day - timedelta(HEALTH_DAYS - 1), day),
-        latest_health=trends.latest_health(days),
         past_faults=listings.past_faults(events),
         entries=visits.load(store.db, archive.site)[archive.site].entries[::-1][:MOST_ENTRIES],
         lacks=lacks_in_words(site),
+        **figures.panels(samples, day, zone, config),
+        **trends.panels(days, day),
     )
 
 
 def report_page(archive: Archive, first: date | None, last: date | None) -> str:
     """Of the last month, unless told otherwise."""
-    config: Config = archive.config()
+    config = archive.config()
     last = last or _last_day(archive, 0.0)
     first, zone = first or last - timedelta(DAYS - 1), config.site.timezone
     return report.of_archive(config, archive, (day_span(first, zone)[0], day_span(last, zone)[1]))

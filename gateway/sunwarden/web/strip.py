@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sunwarden.fleet.strips import Glance
 from sunwarden.web.trends import SURELY_BELOW_PCT
 
-STEP, HEIGHT, LEAST = 5, 24, 3
+STEP, HEIGHT, LEAST_HEIGHT = 5, 24, 3
 # A battery that has not filled for this many days is worth a colour.
 UNFILLED_DAYS = 5
 # So is a day with this share of the best one's energy, on which no health can be known.
@@ -19,7 +19,8 @@ def bars(days: Mapping[int, Glance]) -> dict[str, str]:
     for place, day in sorted(days.items()):
         if day.array_energy_wh is not None or day.blackout_h or day.days_since_full is not None:
             share = max(0.0, day.array_energy_wh or 0.0) / most_wh if most_wh > 0 else 0.0
-            top, tone = HEIGHT - LEAST - round((HEIGHT - LEAST) * share), _tone(day, most_wh)
+            room, tone = HEIGHT - LEAST_HEIGHT, _tone(day, most_wh)
+            top = room - round(room * share)
             paths[tone] = f"{paths.get(tone, '')}M{place * STEP + 2} {HEIGHT}V{top}"
     return paths
 

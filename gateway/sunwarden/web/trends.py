@@ -5,8 +5,9 @@ from datetime import date, timedelta
 from itertools import groupby
 
 from sunwarden.records import Record
-from sunwarden.web.charts import Canvas, Chart, Points, Trace
+from sunwarden.web.charts import Bar, Canvas, Chart, Points, Trace
 
+DAYS, HEALTH_DAYS = 30, 365
 # Health must be below this, error and all, before a bar shows energy as missing.
 SURELY_BELOW_PCT = 95.0
 # From less than this, what a sound array would have given is too long a guess.
@@ -35,19 +36,12 @@ def daily_energy(days: Sequence[Record], first: date, last: date) -> Chart | Non
         (-0.6, count - 0.4), 0, max(10, *(top for *_, top in missing), *(y for _, y in expected))
     )
     half = min(0.42, 0.03 * count)
+    marks = [[(n - half, y), (n + half, y)] for n, y in expected]
     traces = [
         Trace("Measured", "measured", canvas.bars(got)),
-        Trace("Turned away", "curtailed", canvas.bars([bar for bar in spare if bar[2] > bar[1]])),
-        Trace(
-            "More if it were sound, estimated",
-            "missing",
-            canvas.bars([bar for bar in missing if bar[2] > bar[1]]),
-        ),
-        Trace(
-            "Expected",
-            "expected",
-            canvas.line([[(n - half, y), (n + half, y)] for n, y in expected]),
-        ),
+        Trace("Turned away", "curtailed", canvas.bars(_with_height(spare))),
+        Trace("More if it were sound, estimated", "missing", canvas.bars(_with_height(missing))),
+        Trace("Expected", "expected", canvas.line(marks)),
     ]
     return canvas.chart("Energy each day", "Wh", traces, date_ticks(first, count))
 
@@ -81,9 +75,22 @@ def health(days: Sequence[Record], first: date, last: date) -> Chart | None:
     return canvas.chart("The array's health each day", "%", traces, date_ticks(first, count))
 
 
+def panels(days: Sequence[Record], last: date, first: date | None = None) -> Record:
+    """For a template. Without `first`, energy goes back a month, and health a year."""
+    return {
+        "daily": daily_energy(days, first or last - timedelta(DAYS - 1), last),
+        "health": health(days, first or last - timedelta(HEALTH_DAYS - 1), last),
+        "latest_health": latest_health(days),
+    }
+
+
 def latest_health(days: Sequence[Record]) -> Record:
     """The last day on which health was known, or nothing."""
     return next((day for day in reversed(days) if "array_health_pct" in day), {})
+
+
+def _with_height(bars: Sequence[Bar]) -> list[Bar]:
+    return [(x, bottom, top) for x, bottom, top in bars if top > bottom]
 
 
 def _placed(days: Sequence[Record], field: str, first: date, last: date) -> dict[int, Record]:

@@ -7,6 +7,7 @@ from sunwarden.records import Record
 from sunwarden.status.headlines import HEADLINES, headline
 from sunwarden.status.scope import is_whole, reservations, state_of_array
 
+# Release 0.1 had the headlines here.
 __all__ = ["HEADLINES", "Verdict", "headline", "is_showing", "of_faults", "title"]
 
 # With no fault and not everything judged, by how far the array's strength is.
@@ -53,7 +54,7 @@ def of_faults(
     """`faults` come worst first, and `measured` says whether array power was known. Without a
     `scope`, or with `judged` false, it is not known that all was looked at."""
     serious = [fault for fault in faults if fault["severity"] != "info"]
-    more = f" There is more below ({len(serious) - 1})." * (len(serious) > 1)
+    more = f" There is more below ({len(serious) - 1})." if len(serious) > 1 else ""
     if worst := next(filter(is_showing, serious), None):
         return Verdict(worst["severity"], title(worst), worst["message"] + more)
     if serious:
