@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+MOST_CHOICES, MOST_CHARS = 30, 300
+
 
 class InputError(Exception):
     """Something the user can mend. The message names the file, the place and the cause."""
@@ -16,7 +18,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     close = get_close_matches(word.lower(), known, n=1, cutoff=0.55)
     if close:
         return f"; did you mean {known[close[0]]!r}?"
-    return f"; choose from {', '.join(sorted(known.values()))}" if 0 < len(known) <= 30 else ""
+    return (
+        f"; choose from {', '.join(sorted(known.values()))}"
+        if 0 < len(known) <= MOST_CHOICES
+        else ""
+    )
 
 
 @contextmanager
@@ -42,4 +48,4 @@ def describe(error: BaseException, censor: Callable[[str], str] = str) -> str:
         text = kind.__name__
     elif kind.__module__ == "builtins" and not issubclass(kind, OSError | RuntimeError):
         text = f"{kind.__name__}: {text}"
-    return text[:300].encode(errors="replace").decode()
+    return text[:MOST_CHARS].encode(errors="replace").decode()

@@ -27,6 +27,10 @@ from sunwarden.uplink.connection import Dialler
 from sunwarden.uplink.uplink import Uplink
 
 log = structlog.get_logger()
+# Sensors are awaited for half an interval, or this long. The first read also opens them.
+LEAST_PATIENCE_S, LEAST_FIRST_PATIENCE_S = 0.05, 0.5
+# An output's fault clears once it has not failed for this many intervals.
+QUIET_INTERVALS = 10
 
 
 class Daemon:
@@ -72,38 +76,44 @@ class Daemon:
             self._sensors, self._outputs = Sensors(self._sensor_plans), Outputs(self._output_plans)
             stack.callback(self._sensors.close)
             stack.callback(self._outputs.close)
-            for fault in self._recorder.analyser.faults.active.values():
-                self._outputs.write(
-                    {"kind": "event", "site": config.site.id, **fault.fields("raised")}
-                )
-            for name, error in self._registry.broken.items():
-                log.warning("a plugin cannot be loaded", plugin=name, reason=error)
-            for name, slip in self._registry.warnings.items():
-                log.warning("a plugin has a mistake", plugin=name, reason=slip)
-            for name, note in self._registry.displaced.items():
-                log.warning("a plugin replaces a built-in driver", driver=name, reason=note)
-            log.info("started", site=config.site.id, version=__version__, stream=journal.stream)
-            systemd.stretch_watchdog(sampling.interval_s)
-            systemd.notify("READY=1")
-
-            uplink = None
-            patience_s = max(0.5 * sampling.interval_s, 0.5)
-            while tick := schedule.next(self.stop):
-                stored = self._sample(tick, patience_s)
-                patience_s = max(0.5 * sampling.interval_s, 0.05)
-                # A restart would lose the records that are being held for a failing disk.
-                if not self._recorder.is_losing_records:
-                    systemd.notify("WATCHDOG=1")
-                if uplink is not None:
-                    uplink.stored(urgent=any(record["kind"] == "event" for record in stored))
-                elif config.mqtt and self._dialler:
-                    # Only now, so that its first act can be to publish a current state.
-                    parts = config.site.id, Outbox(journal), self._check_clock
-                    uplink = Uplink(config.mqtt, self._dialler, *parts, tables_of(config))
-                    uplink.start()
-                    stack.callback(uplink.stop)
+            self._announce()
+            self._sample_until_stopped(stack)
             systemd.notify("STOPPING=1")
         log.info("stopped")
+
+    def _announce(self) -> None:
+        """Tell the outputs what is active, the log what is amiss, and systemd that all is ready."""
+        site, registry = self.config.site.id, self._registry
+        for fault in self._recorder.analyser.faults.active.values():
+            self._outputs.write({"kind": "event", "site": site, **fault.fields("raised")})
+        for name, error in registry.broken.items():
+            log.warning("a plugin cannot be loaded", plugin=name, reason=error)
+        for name, slip in registry.warnings.items():
+            log.warning("a plugin has a mistake", plugin=name, reason=slip)
+        for name, note in registry.displaced.items():
+            log.warning("a plugin replaces a built-in driver", driver=name, reason=note)
+        log.info("started", site=site, version=__version__, stream=self._journal.stream)
+        systemd.stretch_watchdog(self.config.sampling.interval_s)
+        systemd.notify("READY=1")
+
+    def _sample_until_stopped(self, stack: ExitStack) -> None:
+        config, uplink = self.config, None
+        half_interval_s = config.sampling.interval_s / 2
+        patience_s = max(half_interval_s, LEAST_FIRST_PATIENCE_S)
+        while tick := self._schedule.next(self.stop):
+            stored = self._sample(tick, patience_s)
+            patience_s = max(half_interval_s, LEAST_PATIENCE_S)
+            # A restart would lose the records that are being held for a failing disk.
+            if not self._recorder.is_losing_records:
+                systemd.notify("WATCHDOG=1")
+            if uplink is not None:
+                uplink.stored(urgent=any(record["kind"] == "event" for record in stored))
+            elif config.mqtt and self._dialler:
+                # Only now, so that its first act can be to publish a current state.
+                parts = config.site.id, Outbox(self._journal), self._check_clock
+                uplink = Uplink(config.mqtt, self._dialler, *parts, tables_of(config))
+                uplink.start()
+                stack.callback(uplink.stop)
 
     def _sample(self, tick: Tick, patience_s: float) -> list[Record]:
         if tick.trusted:
@@ -140,7 +150,7 @@ class Daemon:
         for name, failure in list(self._outputs.failures.items()):
             if failure:
                 found = finding("plugin_fault", f"The output {name} has failed: {failure}")
-                quiet_s = 10 * self.config.sampling.interval_s
+                quiet_s = QUIET_INTERVALS * self.config.sampling.interval_s
                 self._recorder.analyser.report(f"plugin_fault/{name}", found, quiet_s)
 
     def _check_clock(self) -> None:

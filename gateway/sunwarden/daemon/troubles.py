@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 from sunwarden.analysis import Analyser
 from sunwarden.analysis.advice import finding
@@ -9,6 +10,8 @@ from sunwarden.journal import Journal, JournalError
 from sunwarden.journal.keeper import DISK_IS_FULL
 from sunwarden.journal.salvage import Salvage
 from sunwarden.pv.units import DAY_S
+
+CORRUPT_FOR_S, ROTATION_TOLD_EVERY_S = 7 * DAY_S, 30 * DAY_S
 
 
 class Troubles:
@@ -19,7 +22,7 @@ class Troubles:
         marks, salvaged = journal.marks, journal.salvaged
         self._dropped_sent = marks.dropped_sent
         self._dropped_unsent = marks.dropped_unsent - (salvaged.lost if salvaged else 0)
-        self._rotation_told_at: float | None = None
+        self._rotation_told_at = -inf
         self._lossy_id = 0
         self._note_loss()
 
@@ -39,7 +42,7 @@ class Troubles:
         self._report_drops()
 
     def _report_salvage(self, salvaged: Salvage) -> None:
-        lost = f", {salvaged.lost} unsent ones were lost" * bool(salvaged.lost)
+        lost = f", {salvaged.lost} unsent ones were lost" if salvaged.lost else ""
         kept = f" The damaged file is {salvaged.wreck.name}." if salvaged.wreck else ""
         message = (
             f"The journal was corrupt ({salvaged.cause}). {salvaged.records} records were "
@@ -53,7 +56,7 @@ class Troubles:
             set_aside_as=salvaged.wreck.name if salvaged.wreck else None,
         )
         self._analyser.report("journal_corrupt", None)
-        self._analyser.report("journal_corrupt", found, 7 * DAY_S)
+        self._analyser.report("journal_corrupt", found, CORRUPT_FOR_S)
         self._dropped_unsent += salvaged.lost
 
     def _report_card(self, cause: str | None) -> None:
@@ -81,7 +84,7 @@ class Troubles:
             report("journal_full", finding("journal_full", message, **counts))
             self._note_loss()
         elif sent + unsent > self._dropped_sent + self._dropped_unsent:
-            if self._rotation_told_at is None or age_s - self._rotation_told_at > 30 * DAY_S:
+            if age_s - self._rotation_told_at > ROTATION_TOLD_EVERY_S:
                 self._rotation_told_at = age_s
                 message = (
                     f"The journal is full, so its oldest records make way: {sent + unsent} so far."

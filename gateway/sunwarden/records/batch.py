@@ -17,7 +17,12 @@ MAGIC = b"SW\x01"
 MAX_RECORDS = 1000
 MAX_VALUES = 150_000
 MAX_BYTES = 2_000_000
+# A column has a usual step if this share of its changes equal the first.
+STEADY_SHARE = 0.8
+# Scales that are no count of decimals.
 _INTEGER, _TIME = -1, -2
+# A shape is spelt with one letter for each name, counted from this one.
+_FIRST_LETTER = ord("0")
 _Count = Annotated[int, msgspec.Meta(ge=1, le=MAX_RECORDS)]
 _Index = Annotated[int, msgspec.Meta(ge=0)]
 
@@ -59,24 +64,27 @@ def encode(records: Sequence[Record]) -> bytes:
             same = groupby(map(msgspec.json.encode, column))
             described.append({"": [(len(list(run)), msgspec.Raw(value)) for value, run in same]})
             continue
-        scale, integers = scaled
-        changes = list(map(sub, integers[1:], integers))
-        step = changes[0] if changes and changes.count(changes[0]) > 0.8 * len(changes) else 0
-        changes = [change - step for change in changes] if step else changes
-        folded = array(
-            "Q", [c + c if c >= 0 else -1 - c - c for c in changes] if any(changes) else ()
-        )
-        width = (max(folded, default=0).bit_length() + 7) // 8
-        described.append(_Numbers(scale, integers[0], step, width))
-        raw = _little_endian(folded).tobytes()
-        for plane in range(width):
+        numbers, raw = _as_changes(*scaled)
+        described.append(numbers)
+        for plane in range(numbers.width):
             planes[plane] += raw[plane::8]
-    spelt = ["".join(chr(48 + names.index(name)) for name in shape) for shape in shapes]
+    spelt = ["".join(chr(_FIRST_LETTER + names.index(name)) for name in shape) for shape in shapes]
     packer = zlib.compressobj(7, zlib.DEFLATED, -15, 7, zdict=WORDS)
     header = msgspec.json.encode(_Header(names, spelt, runs, described)) + b"\n"
     # Text, low bytes and high bytes are unalike, so each gets a Huffman table of its own.
     parts = [packer.compress(part) + packer.flush(zlib.Z_BLOCK) for part in (header, planes[0])]
     return MAGIC + b"".join(parts) + packer.compress(b"".join(planes[1:])) + packer.flush()
+
+
+def _as_changes(scale: int, integers: list[int]) -> tuple[_Numbers, bytes]:
+    """Each change from the value before, less the usual step, in eight bytes with its sign last."""
+    changes = list(map(sub, integers[1:], integers))
+    is_steady = changes and changes.count(changes[0]) > STEADY_SHARE * len(changes)
+    step = changes[0] if is_steady else 0
+    changes = [change - step for change in changes] if step else changes
+    folded = array("Q", [c + c if c >= 0 else -1 - c - c for c in changes] if any(changes) else ())
+    width = (max(folded, default=0).bit_length() + 7) // 8
+    return _Numbers(scale, integers[0], step, width), _little_endian(folded).tobytes()
 
 
 def decode(payload: bytes) -> list[Record]:
@@ -101,7 +109,8 @@ def _rebuild(header: _Header, planes: bytes) -> list[Record]:
     if total > MAX_RECORDS or sum(len(header.shapes[s]) * n for s, n in header.runs) > MAX_VALUES:
         raise BatchError("too many records or values")
     shapes = {
-        shape: [ord(letter) - 48 for letter in header.shapes[shape]] for shape, _ in header.runs
+        shape: [ord(letter) - _FIRST_LETTER for letter in header.shapes[shape]]
+        for shape, _ in header.runs
     }
     lengths = dict.fromkeys(range(len(header.names)), 0)
     for shape, count in header.runs:
@@ -111,22 +120,7 @@ def _rebuild(header: _Header, planes: bytes) -> list[Record]:
     if 0 in lengths.values():
         raise BatchError("a column is never used")
 
-    raws = {
-        n: bytearray(8 * (size - 1))
-        for n, (c, size) in enumerate(described)
-        if isinstance(c, _Numbers)
-    }
-    offset = 0
-    for plane in range(8):
-        for index, raw in raws.items():
-            column, size = described[index]
-            if isinstance(column, _Numbers) and column.width > plane:
-                part = planes[offset : offset + size - 1]
-                if len(part) != size - 1:
-                    raise BatchError("the numbers are cut short")
-                raw[plane::8] = part
-                offset += size - 1
-
+    raws = _join_planes(described, planes)
     columns, budget = [], MAX_BYTES
     for index, (column, size) in enumerate(described):
         if isinstance(column, _Numbers):
@@ -142,6 +136,22 @@ def _rebuild(header: _Header, planes: bytes) -> list[Record]:
         sources = [columns[index] for index in shapes[shape]]
         records += [dict(zip(names, map(next, sources), strict=True)) for _ in range(count)]
     return records
+
+
+def _join_planes(described: list[tuple[Any, int]], planes: bytes) -> dict[int, bytearray]:
+    """The eight-byte changes of each column of numbers, by its index."""
+    numeric = {n: pair for n, pair in enumerate(described) if isinstance(pair[0], _Numbers)}
+    raws = {index: bytearray(8 * (size - 1)) for index, (_, size) in numeric.items()}
+    offset = 0
+    for plane in range(8):
+        for index, (column, size) in numeric.items():
+            if column.width > plane:
+                part = planes[offset : offset + size - 1]
+                if len(part) != size - 1:
+                    raise BatchError("the numbers are cut short")
+                raws[index][plane::8] = part
+                offset += size - 1
+    return raws
 
 
 def _numbers(column: _Numbers, raw: bytearray) -> list[Any]:

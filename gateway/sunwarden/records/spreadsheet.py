@@ -10,6 +10,7 @@ import msgspec
 from sunwarden.records import Record
 from sunwarden.sdk.text import harmless
 
+CHUNK_CHARS = 50_000
 _FIRST = ("time", "site", "stream", "seq", "clock")
 # Where a spreadsheet may see a cell begin. Some split on semicolons whatever the quoting.
 _FORMULA = re.compile(r'(?:^|(?<=;))(?=[ "]*[-=+@＝＋－＠])')
@@ -27,7 +28,7 @@ def csv_chunks(records: Callable[[], Iterable[Record]]) -> Iterator[str]:
     writer.writerow(map(_cell, columns))
     for record in records():
         writer.writerow([_cell(record.get(name, "")) for name in columns])
-        if buffer.tell() > 50_000:
+        if buffer.tell() > CHUNK_CHARS:
             yield buffer.getvalue()
             buffer.seek(0)
             buffer.truncate()
