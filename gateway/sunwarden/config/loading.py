@@ -4,7 +4,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -31,19 +31,28 @@ _PLAIN_TYPES = {
     "`object`": "a table",
     "`array`": "a list",
 }
+_FILE_HINTS = {
+    "No such file": "; `sunwarden init` writes one, and --config names another",
+    "Permission": "; use sudo",
+}
+# What a line that is not TOML may hold, and what to say. The first that matches is taken.
+_TYPING_HINTS = {
+    r"^\s*```": "leave out the ``` lines around the text",
+    "[“”„‘’]": 'use straight quotes ("), not curly ones',
+    "[\u00a0\u200b\u2212\u2013]": "this line holds a word processor's space or dash: type it again",
+    r"=\s*-?\d+,\d": "write decimals with a point, not a comma",
+    r"=\s*-?[\d.]+\s*[A-Za-z°%]+\s*(#|$)": "leave out the unit, which is in the key's name",
+    r'=\s*"[^"]*\\': "put text with backslashes in single quotes",
+    r"=\s*[A-Za-z/]": "text needs quotes around it",
+}
 
 
 def load(path: Path) -> Config:
     try:
         text = read_small(path)
     except InputError as error:
-        hints = {
-            "No such file": "; `sunwarden init` writes one, and --config names another",
-            "Permission": "; use sudo",
-        }
-        raise InputError(
-            str(error) + "".join(h for k, h in hints.items() if k in str(error))
-        ) from None
+        hint = next((hint for cause, hint in _FILE_HINTS.items() if cause in str(error)), "")
+        raise InputError(f"{error}{hint}") from None
     return parse(text, path)
 
 
@@ -103,8 +112,7 @@ def _slips(value: Any, kind: inspect.Type, place: Place) -> Iterator[tuple[Place
             structs = [option for option in real if isinstance(option, inspect.StructType)]
             yield from _tagged_slips(value, structs, place)
     elif isinstance(kind, inspect.LiteralType) and value not in kind.values:
-        choices = [str(choice) for choice in kind.values]
-        yield place, f"{value!r} is not allowed{suggestion(str(value), choices)}"
+        yield place, _not_allowed(value, kind.values)
     elif isinstance(kind, inspect.CollectionType) and isinstance(value, list):
         for index, item in enumerate(value):
             yield from _slips(item, kind.item_type, (*place, index))
@@ -127,16 +135,17 @@ def _tagged_slips(
     if chosen:
         yield from _slips(table, chosen[0], place)
     elif field in table:
-        yield (
-            (*place, field),
-            f"{table[field]!r} is not allowed{suggestion(str(table[field]), tags)}",
-        )
+        yield (*place, field), _not_allowed(table[field], tags)
     elif field:
         known = {field, *(own.encode_name for option in options for own in option.fields)}
         for key in table:
             if key not in known:
                 yield (*place, key), f"unknown key{suggestion(key, known)}"
         yield place, f"missing key `{field}`; choose from {', '.join(sorted(tags))}"
+
+
+def _not_allowed(value: object, choices: Iterable[object]) -> str:
+    return f"{value!r} is not allowed{suggestion(str(value), map(str, choices))}"
 
 
 def _plain(cause: str) -> str:
@@ -148,10 +157,8 @@ def _plain(cause: str) -> str:
 
 
 def _complaint(source: str, text: str, place: Place, cause: str) -> str:
-    if named := re.match(r"(\w+) (=|must)", cause):
-        line = _line_of(text, (*place, named[1]))
-    else:
-        line = _line_of(text, place)
+    named_key = re.match(r"(\w+) (=|must)", cause)
+    line = _line_of(text, (*place, named_key[1]) if named_key else place)
     name = "".join(f" {step + 1}" if isinstance(step, int) else f".{step}" for step in place)
     parts = (f"{source}, line {line}" if line else source, name.lstrip("."), cause)
     return ": ".join(part for part in parts if part)
@@ -174,19 +181,7 @@ def _line_of(text: str, place: Place) -> int | None:
 def _typing_hint(text: str, error: str) -> str:
     at = re.search(r"\(at line (\d+), column \d+\)$", error)
     line = text.split("\n")[int(at[1]) - 1 if at else -1]
-    if line.lstrip().startswith("```"):
-        return "; leave out the ``` lines around the text"
-    if set(line) & set("“”„‘’"):
-        return '; use straight quotes ("), not curly ones'
-    if set(line) & set("\u00a0\u200b\u2212\u2013"):
-        return "; this line holds a word processor's space or dash: type it again"
-    if re.search(r"=\s*-?\d+,\d", line):
-        return "; write decimals with a point, not a comma"
-    if re.search(r"=\s*-?[\d.]+\s*[A-Za-z°%]+\s*(#|$)", line):
-        return "; leave out the unit, which is in the key's name"
-    if re.search(r'=\s*"[^"]*\\', line):
-        return "; put text with backslashes in single quotes"
-    return "; text needs quotes around it" if re.search(r"=\s*[A-Za-z/]", line) else ""
+    return next((f"; {hint}" for slip, hint in _TYPING_HINTS.items() if re.search(slip, line)), "")
 
 
 def _anchor_paths(document: dict[str, Any], folder: Path) -> None:

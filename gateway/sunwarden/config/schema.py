@@ -54,7 +54,13 @@ class Storage(Settings, frozen=True):
     max_mb: Annotated[float, Meta(ge=0.05, le=1e7)] = 1000.0
 
 
-class Broker(Settings, frozen=True):
+class _LaterKeys(Settings, frozen=True, kw_only=True):
+    """Keyword-only, so that the parameters of `Broker` and `Mqtt` keep their places."""
+
+    alpn: Annotated[str, Meta(pattern=r"^[!-~]{1,255}\Z")] | None = None
+
+
+class Broker(_LaterKeys, frozen=True):
     """How to reach a broker. No message here repeats the URL, which may hold a password."""
 
     url: str
@@ -66,19 +72,9 @@ class Broker(Settings, frozen=True):
     cert_file: str | None = None
     key_file: str | None = None
     protocol: Literal["auto", "5", "3.1.1"] = "auto"
-    alpn: Annotated[str, Meta(pattern=r"^[!-~]{1,255}\Z")] | None = None
 
     def __post_init__(self) -> None:
-        try:
-            parts = urlsplit(self.url)
-            valid = parts.scheme in _PORTS and self.host.encode("idna") and self.port
-        except ValueError:
-            valid = False
-        if valid and (path := self.websocket_path):
-            valid = path.isascii() and path.isprintable() and " " not in path
-        elif valid:
-            valid = not parts.path.strip("/") and not parts.query
-        if not valid or parts.fragment or " " in self.host:
+        if not self._is_url_valid():
             raise ValueError(
                 "url must look like mqtts://host:8883, mqtt://host:1883 or wss://host/mqtt"
             )
@@ -96,6 +92,18 @@ class Broker(Settings, frozen=True):
         if (self.password or self.password_file) and not self.user:
             raise ValueError("a password needs a username")
 
+    def _is_url_valid(self) -> bool:
+        try:
+            parts = urlsplit(self.url)
+            has_address = parts.scheme in _PORTS and self.host.encode("idna") and self.port
+        except ValueError:
+            return False
+        if not has_address or parts.fragment or " " in self.host:
+            return False
+        if path := self.websocket_path:
+            return path.isascii() and path.isprintable() and " " not in path
+        return not parts.path.strip("/") and not parts.query
+
     def __repr__(self) -> str:
         return f"Broker({self.address})"
 
@@ -109,7 +117,7 @@ class Broker(Settings, frozen=True):
         parts = urlsplit(self.url)
         if parts.scheme not in ("ws", "wss"):
             return None
-        return (parts.path or "/mqtt") + f"?{parts.query}" * bool(parts.query)
+        return (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
 
     @property
     def host(self) -> str:

@@ -5,6 +5,9 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+# I²C addresses are known in hexadecimal. A lower address is likely to be a Modbus one.
+LEAST_I2C_ADDRESS = 0x40
+
 
 def value(item: Any) -> str:
     if isinstance(item, float):
@@ -34,7 +37,7 @@ def table(
         if isinstance(item, list) and item and all(isinstance(each, Mapping) for each in item):
             nested += [table(f"{name}.{key}", each, many=True) for each in item]
         elif item is not None:
-            in_hex = key == "address" and isinstance(item, int) and item >= 0x40
+            in_hex = key == "address" and isinstance(item, int) and item >= LEAST_I2C_ADDRESS
             line = f"{key} = {f'0x{item:02x}' if in_hex else value(item)}"
             lines.append(f"{line:<30} # {notes[key]}" if notes and key in notes else line)
     return "\n\n".join(["\n".join(lines), *nested])
