@@ -1,6 +1,10 @@
-"""What each released version wrote, from an emulated home. Add a folder; never change one."""
+"""The second promise: what each release wrote, from an emulated home, opens and runs.
+
+Folder 1 is release 0.1.0, and 2 is 0.2.0. write.py adds a folder. Never change one.
+"""
 
 import gzip
+import os
 from contextlib import closing
 from pathlib import Path
 
@@ -8,7 +12,7 @@ import pytest
 
 from sunwarden import batch
 from sunwarden.fleet.store import open_store
-from tests.parts import cli, lines, until
+from tests.parts import cli, install_plugin, lines, until
 
 pytestmark = pytest.mark.parametrize(
     "version", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name
@@ -48,3 +52,30 @@ def test_its_collector_database_opens_whole(version, tmp_path):
 
 def test_its_batches_decode(version):
     assert batch.decode((version / "batch.bin").read_bytes()) == records_of(version)
+
+
+# Beneath the driver, with the datasheet's word for -25 °C.
+CHIP = """
+from pathlib import Path
+from sunwarden.sdk import Buses
+from sunwarden.sdk.testing import FakeBuses, RegisterChip
+
+fakes = FakeBuses(Path(__file__).parent)
+fakes.i2c_chips[1, 0x48] = RegisterChip({0: bytes.fromhex("e700"), 1: bytes.fromhex("60a0")})
+Buses.i2c, Buses.exclusive = fakes.i2c, fakes.exclusive
+"""
+TABLE = '[[sensor]]\ndriver = "tmp102"\nchannel = "shed_temp_c"\n'
+
+
+def test_its_configuration_and_example_plugin_run(version, gateway, broker, subscribe, tmp_path):
+    install_plugin(tmp_path, "tmp102", (version / "plugin.py").read_text() + CHIP)
+    home, listener = gateway(), subscribe(broker.port)
+    text = (version / "site.toml").read_text().replace(":1883", f":{broker.port}")
+    text = text.replace("trust_clock = false", "trust_clock = true")
+    home.path.write_text(text.replace("/var/lib/sunwarden", str(home.directory)) + TABLE)
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    home.start(env=os.environ | {"PYTHONPATH": path})
+    state = lines(until(lambda: listener.payloads("state"))[0])[0]
+    home.stop()
+    assert (state["site"], state["shed_temp_c"]) == ("home", -25)
+    assert 10 < state["battery_voltage_v"] < 16
