@@ -8,10 +8,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sunwarden.demo.broker import find_mosquitto
 from sunwarden.demo.relay import Relay
+from tests.brokers import Amqtt
 from tests.parts import INITDB, SUNWARDEN, Gateway, Mosquitto, Subscriber, postgres_server, until
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+NO_DATA = "../shared/data is not here"
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -21,7 +24,7 @@ settings.load_profile("quick")
 def shared():
     """The folder of measured and simulated data, which is not part of the repository."""
     if not SHARED.is_dir():
-        pytest.skip("../shared/data is not here")
+        pytest.skip(NO_DATA)
     return SHARED
 
 
@@ -32,6 +35,19 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipping is not allowed here: {report.longrepr[-1]}"
     return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line, in place of a reason for each test that was skipped."""
+    reasons = [report.longrepr[-1] for report in terminalreporter.stats.get("skipped", ())]
+    for_data = sum(NO_DATA in reason for reason in reasons)
+    parts = []
+    if len(reasons) > for_data:
+        parts.append(f"{len(reasons) - for_data} need programs or root (`sudo .ci/run` runs them)")
+    if for_data:
+        parts.append(f"{for_data} need the data sets of docs/accuracy.md#data")
+    if parts:
+        terminalreporter.write_line(f"Of the skipped tests, {', and '.join(parts)}.")
 
 
 def every(nth, cases):
@@ -68,8 +84,13 @@ def mosquitto(tmp_path, cleanup):
 
 
 @pytest.fixture
-def broker(mosquitto):
-    return mosquitto().start()
+def broker(request, tmp_path, cleanup):
+    """Mosquitto, or else the embedded broker. A test that cannot do with it uses `mosquitto`."""
+    if find_mosquitto():
+        return request.getfixturevalue("mosquitto")().start()
+    embedded = Amqtt(tmp_path)
+    cleanup.callback(embedded.stop)
+    return embedded.start()
 
 
 @pytest.fixture

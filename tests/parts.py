@@ -26,6 +26,9 @@ from sunwarden.records import KINDS, format_time
 from tests.homes import home
 
 SUNWARDEN = [sys.executable, "-m", "sunwarden"]
+# The embedded broker leaves MQTT 5 unanswered, which would cost each connection six seconds.
+HAS_V5 = find_mosquitto() is not None
+PROTOCOL = "auto" if HAS_V5 else "3.1.1"
 INITDB = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
 
 
@@ -182,7 +185,7 @@ def certificates(folder, days_ahead=0):
 class Subscriber:
     """Plain paho, so that none of the gateway's code is on the receiving side."""
 
-    def __init__(self, port, topic="#", user=None, ca=None, delay_s=0, name="", v5=True):
+    def __init__(self, port, topic="#", user=None, ca=None, delay_s=0, name="", v5=HAS_V5):
         self.messages, self.subscribed, self.answers = [], False, {}
         client = self.client = mqtt.Client(
             mqtt.CallbackAPIVersion.VERSION2, name, protocol=mqtt.MQTTv5 if v5 else mqtt.MQTTv311
@@ -242,7 +245,7 @@ class Gateway:
         defaults = {
             "sampling": {"interval_s": interval_s, "trust_clock": True},
             "storage": {"directory": str(self.directory)},
-            "mqtt": url and {"url": url, "rate_per_s": 0, **(mqtt or {})},
+            "mqtt": url and {"url": url, "rate_per_s": 0, "protocol": PROTOCOL, **(mqtt or {})},
             "sensor": [{"driver": "emulator"}],
         }
         for name, table in tables.items():

@@ -113,6 +113,7 @@ def test_bad_payloads_are_counted_and_set_aside(broker, collect, subscribe, data
     assert collector.wait(30) == 0
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_nothing_is_acknowledged_before_its_commit(broker, collect, subscribe, tmp_path):
     database, site = str(tmp_path / "fleet.db"), subscribe(broker.port, "none")
     collector = collect(broker.url, database)

@@ -198,6 +198,7 @@ def test_one_gateway_is_not_taken_for_twins(fleet):
     assert not fleet.summary()["faults"]
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_two_gateways_from_one_image(broker, gateway, collect, subscribe, tmp_path):
     database, listener = str(tmp_path / "fleet.db"), subscribe(broker.port, "+/+/status")
     kits = {"a": {"driver": "emulator"}, "b": {"driver": "emulator", "soc": 0.3}}

@@ -8,17 +8,20 @@ from itertools import groupby
 
 import pytest
 
+from sunwarden.demo.broker import find_mosquitto
 from tests.brokers import BROKERS, Amqtt
 from tests.fleet.test_collector import seqs
 from tests.gateway.test_delivery import assert_repeats_are_identical
 from tests.gateway.test_refusals import CMD, resend
 from tests.parts import cli, fill, lines, until
 
+USUAL = "mosquitto nats" if find_mosquitto() else "amqtt nats"
 
-@pytest.fixture(params=os.environ.get("SUNWARDEN_BROKERS", "mosquitto nats").split())
-def broker(request, mosquitto, tmp_path, cleanup):
+
+@pytest.fixture(params=os.environ.get("SUNWARDEN_BROKERS", USUAL).split())
+def broker(request, tmp_path, cleanup):
     if request.param == "mosquitto":
-        return mosquitto().start()
+        return request.getfixturevalue("mosquitto")().start()
     if not BROKERS[request.param].installed():
         pytest.skip(f"{request.param} is not installed")
     made = BROKERS[request.param](tmp_path)

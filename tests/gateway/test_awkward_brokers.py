@@ -210,6 +210,7 @@ def test_on_a_slow_link_records_go_before_discovery(through, broker, gateway, su
     assert link.connections == 1
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_short_connections_over_a_long_link_drain_a_backlog(through, broker, gateway, subscribe):
     link = through(Brief, 0.3, 1.35)
     listener, home = subscribe(broker.port), gateway(link.url, 60)
@@ -229,6 +230,7 @@ def test_websockets(through, gateway, subscribe, tmp_path, cleanup):
     until(lambda: listener.has_all(5))
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_a_websocket_keeps_its_path_and_answers_pings(through):
     front = through(PingingWebSocket)
     link = Dialler(config.Broker(f"{front.url}/a/b?token=s3cret")).dial(Options("ws"))

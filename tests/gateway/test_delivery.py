@@ -154,6 +154,7 @@ def test_a_certificate_not_yet_valid_points_at_the_clock(mosquitto, gateway, tmp
     assert now["backlog"] == now["last_seq"]
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_there_is_no_falling_back_from_tls(broker, gateway, subscribe):
     listener, home = subscribe(broker.port), gateway(f"mqtts://127.0.0.1:{broker.port}").start()
     until(lambda: home.status()["link"]["detail"] not in ("", "not tried yet", "connecting"))

@@ -85,6 +85,7 @@ def test_it_falls_back_to_mqtt_311(broker, gateway, subscribe, cleanup):
     assert home.status()["link"]["detail"] == "MQTT 3.1.1"
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_bad_retained_and_flooding_commands_are_ignored(broker, gateway, subscribe):
     listener, home = subscribe(broker.port, "sunwarden/+/sample"), gateway(broker.url)
     stream = fill(home.directory, 20)
@@ -161,6 +162,7 @@ class Unreliable(Relay):
         return None
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_a_bad_link_is_not_taken_for_an_old_broker_or_a_size_limit(
     broker, gateway, subscribe, cleanup
 ):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jinja2
 import jsonschema
+import pytest
 
 from sunwarden.config import Mqtt
 from sunwarden.records import CODES, DAY_FIELDS, DERIVED
@@ -63,14 +64,16 @@ def test_the_schema_knows_every_field():
     }
 
 
+@pytest.mark.usefixtures("mosquitto")
 def test_home_assistant_discovery(broker, gateway, subscribe):
     listener, home = subscribe(broker.port), gateway(broker.url, mqtt={"home_assistant": True})
     fill(home.directory, 200, array_energy_wh=549_730.0)
     home.start()
     until(lambda: listener.has_all(205))
     late = subscribe(broker.port, "homeassistant/#")
-    until(lambda: len(late.messages) >= len(listener.payloads("config")))
-    entities = {tuple(m.topic.split("/")[1::2]): json.loads(m.payload) for m in late.messages}
+    wanted = {*CODES, "problem", "array_energy_wh"}
+    until(lambda: wanted <= {m.topic.split("/")[3] for m in list(late.messages)})
+    entities = {tuple(m.topic.split("/")[1::2]): json.loads(m.payload) for m in list(late.messages)}
     assert len({entity["unique_id"] for entity in entities.values()}) == len(entities)
     for (component, _), entity in entities.items():
         assert (entity["state_topic"], entity["availability_topic"]) == (
