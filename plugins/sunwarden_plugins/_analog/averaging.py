@@ -8,13 +8,16 @@ from statistics import fmean
 from sunwarden.sdk import Clock
 from sunwarden_plugins._analog.inputs import InputError
 
-FADE = 0.2
+FADED_SHARE = 0.2
+# The error that missed conversions may put in a mean, as a share of it.
+MOST_ERROR = 0.01
+FEWEST_TO_MEASURE_PERIOD = 8
 
 
 def taper(position: float) -> float:
     """A Tukey window over 0 to 1. It fades the part-periods at both ends out of a mean."""
     edge = min(position, 1 - position)
-    return 1.0 if edge >= FADE else (1 - cos(pi * edge / FADE)) / 2
+    return 1.0 if edge >= FADED_SHARE else (1 - cos(pi * edge / FADED_SHARE)) / 2
 
 
 def gapless_mean(
@@ -39,7 +42,7 @@ def gapless_mean(
     codes = _conversions(changes, last, period_s)
     mean = fmean(codes, [taper((index + 0.5) / len(codes)) for index in range(len(codes))])
     deviation = sqrt(fmean((code - mean) ** 2 for code in codes))
-    if deviation * sqrt(missed) / len(codes) > 0.01 * abs(mean) + 1:
+    if deviation * sqrt(missed) / len(codes) > MOST_ERROR * abs(mean) + 1:
         raise InputError(
             "too many conversions were missed for a true mean: look for a program that "
             "overloads the Pi or the I²C bus"
@@ -51,10 +54,9 @@ def _conversions(changes: Sequence[tuple[float, int]], end: float, period_s: flo
     stood_s = [later - sooner for sooner, later in pairwise([*(at for at, _ in changes), end])]
     # The chip's oscillator may be 10% out, so measure it where the data allow.
     singles = [length for length in stood_s[1:-1] if length < 1.5 * period_s]
-    if len(singles) >= 8:
+    if len(singles) >= FEWEST_TO_MEASURE_PERIOD:
         period_s = fmean(singles)
-    return [
-        code
-        for (_, code), length in zip(changes, stood_s, strict=True)
-        for _ in range(max(1, round(length / period_s)))
-    ]
+    codes = []
+    for (_, code), length in zip(changes, stood_s, strict=True):
+        codes += [code] * max(1, round(length / period_s))
+    return codes

@@ -19,13 +19,15 @@ ADVICE = {
 }
 NO_ANSWER = "no answer: check its supply, SDA, SCL and address pins, or run `sunwarden scan`"
 
-# What a spike on the wires does to one transfer, and how often that is tried.
-_PASSING = (errno.EREMOTEIO, errno.EIO, errno.ENXIO, errno.ETIMEDOUT, errno.EAGAIN)
+# The errors that a spike on the wires can cause. Such a transfer is tried again.
+TRANSIENT = (errno.EREMOTEIO, errno.EIO, errno.ENXIO, errno.ETIMEDOUT, errno.EAGAIN)
 ATTEMPTS = 3
+CONVERSION_TIMEOUT_S = 0.2
+FIRST_POLL_S, LONGEST_POLL_S = 0.0001, 0.005
 T = TypeVar("T")
 
 
-class _PatientDevice(I2CDevice):
+class _RetryingDevice(I2CDevice):
     """For chips on which repeating a transfer does no harm."""
 
     def read(self, register: int, length: int) -> bytes:
@@ -40,7 +42,7 @@ def _retried(transfer: Callable[[], T]) -> T:
         try:
             return transfer()
         except OSError as error:
-            if error.errno not in _PASSING:
+            if error.errno not in TRANSIENT:
                 raise
     return transfer()
 
@@ -50,7 +52,7 @@ def claim(buses: Buses, model: str, bus: int, address: int) -> Iterator[I2CDevic
     """Sole use of a chip, with bus errors turned into advice."""
     try:
         with buses.i2c_device(bus, address) as device:
-            yield _PatientDevice(device.bus, address)
+            yield _RetryingDevice(device.bus, address)
     except OSError as error:
         advice = ADVICE.get(error.errno, NO_ANSWER).format(bus=bus) if error.errno else str(error)
         raise SensorError(f"{model} at {address:#04x} on I²C bus {bus}: {advice}") from error
@@ -58,8 +60,8 @@ def claim(buses: Buses, model: str, bus: int, address: int) -> Iterator[I2CDevic
 
 def wait_for(ready: Callable[[], bool], clock: Clock, model: str) -> None:
     """Poll until a conversion has ended. Until then the chip shows the result before it."""
-    deadline = clock.monotonic() + 0.2
-    pause_s = 0.0001
+    deadline = clock.monotonic() + CONVERSION_TIMEOUT_S
+    pause_s = FIRST_POLL_S
     while True:
         late = clock.monotonic() > deadline
         if ready():
@@ -70,7 +72,7 @@ def wait_for(ready: Callable[[], bool], clock: Clock, model: str) -> None:
                 "chip has the same address"
             )
         clock.sleep(pause_s)
-        pause_s = min(2 * pause_s, 0.005)
+        pause_s = min(2 * pause_s, LONGEST_POLL_S)
 
 
 def find(

@@ -1,5 +1,6 @@
 """The `[[sensor.input]]` tables: what is wired to a pin, and how its volts become a value."""
 
+from math import hypot
 from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
@@ -13,6 +14,11 @@ Pin = Annotated[int, Meta(ge=0, le=7)]
 LOOP_LOW_MA, LOOP_HIGH_MA = 3.6, 21.0
 # Thermopiles read some 15 W/m² below zero under a clear night sky.
 DARKEST_W_M2 = -50.0
+# A sensor that rests above the first voltage is not working if its pin is below the second.
+BIASED_V, DEAD_PIN_V = 0.3, 0.02
+LOWEST_RMS_V, LOWEST_CELL_V = -0.05, -0.005
+# How far an RMS value may move while its mean is taken: a share of it, plus so many noises.
+MOST_RMS_CHANGE, RMS_NOISES = 0.05, 6
 
 
 class InputError(Exception):
@@ -59,12 +65,13 @@ class Linear(Scaled, frozen=True, kw_only=True, tag="linear"):
 
     def value(self, volts: float) -> float:
         rest_v = -self.offset / self.scale
-        if self.minus_pin is None and rest_v > 0.3 and volts < 0.02:
+        biased = self.minus_pin is None and rest_v > BIASED_V
+        if biased and volts < DEAD_PIN_V:
             raise InputError(
                 f"the pin is at 0 V, though this sensor rests at {rest_v:.2f} V: "
                 "it is unplugged, unpowered or driven past its range"
             )
-        return volts * self.scale + self.offset
+        return super().value(volts)
 
 
 class Rms(Scaled, frozen=True, kw_only=True, tag="rms"):
@@ -86,9 +93,24 @@ class Rms(Scaled, frozen=True, kw_only=True, tag="rms"):
         return self.channel.replace("_rms", "", 1)
 
     def value(self, volts: float) -> float:
-        if volts + self.offset / self.scale < -0.05:
+        if volts + self.offset / self.scale < LOWEST_RMS_V:
             raise InputError("an RMS converter's output is never negative: check wiring and offset")
-        return max(0.0, volts * self.scale + self.offset)
+        return max(0.0, super().value(volts))
+
+    def total(self, before: float, after: float, mean: float | None, noise: float) -> float | None:
+        """The whole signal's RMS, from the outputs either side of its mean. `None` if in doubt."""
+        if mean is None:
+            return (before + after) / 2 if self.coupling == "dc" else None
+        if self.coupling == "ac":
+            before, after = hypot(before, mean), hypot(after, mean)
+        rms = (before + after) / 2
+        # Duty is (mean / RMS)², so the two must describe the same light and the same duty.
+        if abs(after - before) > MOST_RMS_CHANGE * rms + RMS_NOISES * noise:
+            return None
+        # For a pulse train, RMS / mean is also the crest factor.
+        if self.max_crest_factor and rms > self.max_crest_factor * abs(mean) + RMS_NOISES * noise:
+            return None
+        return rms
 
 
 class Pyranometer(Input, frozen=True, kw_only=True):
@@ -161,7 +183,7 @@ class ReferenceCell(Input, frozen=True, kw_only=True, tag="refcell"):
         return self.scale
 
     def value(self, volts: float) -> float:
-        if volts < -0.005:
+        if volts < LOWEST_CELL_V:
             raise InputError(f"the cell gives {volts:.3f} V: swap its two wires")
         return volts * self.scale
 

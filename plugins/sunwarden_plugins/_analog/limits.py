@@ -9,6 +9,7 @@ from sunwarden_plugins._analog.inputs import CurrentLoop, Input, Pyranometer, Sc
 BRIGHTEST_SUNS = 1.25
 # Equalising for lead-acid; the end of charge for lithium.
 HIGHEST_CELL_V = {"lead-acid": 2.6, "lifepo4": 3.65, "li-ion": 4.2}
+DAMAGE_ABOVE_SUPPLY_V = 0.3
 
 
 def charge_voltage_v(battery: Battery) -> float:
@@ -37,7 +38,7 @@ def range_problems(source: Input, home: Home, range_v: float, supply_v: float) -
     if peak_v is None:
         return
     reaches = f"{source.channel} can put {peak_v:.2f} V on pin {source.pin}"
-    if peak_v > supply_v + 0.3:
+    if peak_v > supply_v + DAMAGE_ABOVE_SUPPLY_V:
         yield Problem(
             f"{reaches}, which would damage a chip supplied with {supply_v:g} V",
             "Divide the signal down before the pin, and change the input's settings to match.",

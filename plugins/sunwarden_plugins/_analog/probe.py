@@ -1,14 +1,39 @@
-"""One input on one chip, read in the unit of its channel."""
+"""What a chip must offer, and one input read through it in the unit of its channel."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from random import Random
+from typing import Protocol, runtime_checkable
 
 from sunwarden.sdk import Clock
-from sunwarden_plugins._analog.converter import Converter, QuickConverter
 from sunwarden_plugins._analog.inputs import Input
 
-GLIMPSES_A_LOOK = 40
+GLIMPSES_PER_LOOK = 40
+
+
+class Converter(Protocol):
+    """Values are volts at the chip's pins. A fault of one input alone is an `InputError`."""
+
+    def mean(self, source: Input, seconds: float) -> float:
+        """The mean over about this long."""
+
+    def noise(self, source: Input) -> float:
+        """The standard deviation of the shortest conversion, or one step if that is more."""
+
+
+@runtime_checkable
+class QuickConverter(Converter, Protocol):
+    """A chip whose conversions average over a window, the length of which can be chosen."""
+
+    # Each quick reading follows a random pause of up to this.
+    longest_pause_s: float
+
+    @property
+    def wide_ratio(self) -> float:
+        """How many times longer a wide conversion is than a quick one."""
+
+    def quick(self, source: Input, *, wide: bool = False) -> float:
+        """One short conversion, no older than its own length."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +63,6 @@ class Probe:
             yield self.source.value(self.converter.quick(self.source, wide=wide))
 
     def look(self) -> list[float]:
-        """A long conversion hides pulses, even those that clip; a quick one raises on those."""
+        """Quick readings, if the chip has them. They show the pulses that a mean hides."""
         quick = isinstance(self.converter, QuickConverter)
-        return list(self.glimpses(GLIMPSES_A_LOOK)) if quick else []
+        return list(self.glimpses(GLIMPSES_PER_LOOK)) if quick else []

@@ -4,21 +4,23 @@ Only the shunt and bus voltages are read. The chips' own current and power arith
 loses the sign of power and reads zero after a brown-out, and one division here replaces it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 from sunwarden.sdk import Clock, I2CDevice
 from sunwarden_plugins._analog.averaging import gapless_mean
 from sunwarden_plugins._analog.i2c import wait_for
 from sunwarden_plugins._analog.inputs import Input, InputError
-from sunwarden_plugins._ina.settings import SHUNT
 
-CONFIG, MANUFACTURER = 0x00, 0xFE
+# The two inputs, which stand in for pins. On the INA219 and INA226 they are also their registers.
+SHUNT, BUS = 1, 2
+CONFIG = 0x00
 TEXAS_INSTRUMENTS = 0x5449
 # A conversion takes up to a tenth longer than the datasheets' typical time.
 SLOWEST = 1.12
-# The fewest for each conversion that still tell one conversion from two.
+# The fewest polls a conversion that still tell one conversion from two.
 POLLS = 4
+CLIPPED_SHARE = 0.999
 
 
 class Timing(NamedTuple):
@@ -34,8 +36,10 @@ class InaChip:
     model: ClassVar[str]
     highest_v: ClassVar[float]
     shunt_range_v: ClassVar[float]
-    step_v: ClassVar[Mapping[int, float]]
-    noise_v: ClassVar[Mapping[int, float]]
+    shunt_step_v: ClassVar[float]
+    shunt_noise_v: ClassVar[float]
+    bus_step_v: ClassVar[float]
+    bus_noise_v: ClassVar[float]
     bus_shift: ClassVar[int] = 0
     quick_timing: ClassVar[Timing]
     wide_timing: ClassVar[Timing]
@@ -43,12 +47,13 @@ class InaChip:
     # A value to leave in the calibration register, which any reset replaces.
     witness_register: ClassVar[int] = 0x05
     witness: ClassVar[int] = 0x0002
-    # The chip converts on by itself, so only pauses spread the readings over some PWM periods.
+    # A quick reading waits for no conversion, so only pauses spread them over some PWM periods.
     longest_pause_s = 0.0036
 
     def __init__(self, device: I2CDevice, clock: Clock) -> None:
         self.device = device
         self.clock = clock
+        self.step_v = {SHUNT: self.shunt_step_v, BUS: self.bus_step_v}
         self._running: tuple[Timing, int] | None = None
 
     @classmethod
@@ -84,7 +89,7 @@ class InaChip:
         return self.wide_timing.seconds / self.quick_timing.seconds
 
     def noise(self, source: Input) -> float:
-        return self.noise_v[source.pin]
+        return self.shunt_noise_v if source.pin == SHUNT else self.bus_noise_v
 
     def quick(self, source: Input, *, wide: bool = False) -> float:
         timing = self.wide_timing if wide else self.quick_timing
@@ -119,7 +124,7 @@ class InaChip:
     def _code(self, pin: int) -> int:
         code = self._result(pin)
         volts = code * self.step_v[pin]
-        if pin == SHUNT and abs(volts) >= 0.999 * self.shunt_range_v:
+        if pin == SHUNT and abs(volts) >= CLIPPED_SHARE * self.shunt_range_v:
             raise InputError(
                 f"the shunt voltage is beyond the {self.model}'s "
                 f"±{self.shunt_range_v * 1e3:g} mV: look for a loose sense wire, or fit a "
@@ -142,7 +147,7 @@ class AveragingChip(InaChip):
     long_timings: ClassVar[Sequence[Timing]]
 
     def glance(self, sources: Sequence[Input]) -> dict[str, float]:
-        """Means over half a second. Pulses cannot hide from that of the current."""
+        """Means over half a second, nearly all of it given to the shunt if that is among them."""
         pins = sum(source.pin for source in sources)
         self.convert(self.glance_timings[len(sources) - 1], pins, continuous=False)
         return {source.channel: source.value(self.volts(source.pin)) for source in sources}

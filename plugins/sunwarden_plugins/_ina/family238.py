@@ -1,16 +1,17 @@
-"""The registers and timing that the INA228 and INA238 share."""
+"""The INA228 and INA238, which share their registers and timing."""
 
 from typing import ClassVar
 
 from sunwarden.sdk import I2CDevice
-from sunwarden_plugins._ina.chip import CONFIG, TEXAS_INSTRUMENTS, AveragingChip, Timing
-from sunwarden_plugins._ina.settings import BUS, SHUNT
+from sunwarden_plugins._ina.chip import BUS, CONFIG, SHUNT, TEXAS_INSTRUMENTS, AveragingChip, Timing
 
-ADC_CONFIG, SHUNT_CAL, DIAGNOSIS, MANUFACTURER, DEVICE = 0x01, 0x02, 0x0B, 0x3E, 0x3F
+ADC_CONFIG, SHUNT_CAL, CHARGE, DIAGNOSIS, MANUFACTURER, DEVICE = 0x01, 0x02, 0x0A, 0x0B, 0x3E, 0x3F
 RESULTS = {SHUNT: 0x04, BUS: 0x05}
 CONVERSION_READY = 0x0002
 TIMES_US = (50, 84, 150, 280, 540, 1052, 2074, 4120)
 COUNTS = (1, 4, 16, 64, 128, 256, 512, 1024)
+# At this calibration, which is the chip's own after a reset, one step of current is one of VSHUNT.
+PLAIN_CALIBRATION = 0x1000
 
 
 def timing(count: int, shunt_us: int, bus_us: int | None = None) -> Timing:
@@ -21,7 +22,6 @@ def timing(count: int, shunt_us: int, bus_us: int | None = None) -> Timing:
 
 class Family238Chip(AveragingChip):
     device_id: ClassVar[int]
-    result_bytes: ClassVar[int]
     highest_v = 85.0
     shunt_range_v = 0.16384
     witness_register, witness = SHUNT_CAL, 0x2000
@@ -49,7 +49,28 @@ class Family238Chip(AveragingChip):
         mode = bool(pins & BUS) | bool(pins & SHUNT) << 1 | continuous << 3
         self.device.write_word(ADC_CONFIG, mode << 12 | config)
 
+
+class Ina238Chip(Family238Chip):
+    model, device_id = "INA238", 0x238
+    shunt_step_v, shunt_noise_v = 5e-6, 10e-6
+    bus_step_v, bus_noise_v = 3.125e-3, 4e-3
+    long_timings = tuple(timing(count, 4120, 4120) for count in (1024, 512, 256))
+
     def _result(self, pin: int) -> int:
-        code = int.from_bytes(self.device.read(RESULTS[pin], self.result_bytes), signed=True)
+        return self.device.read_word(RESULTS[pin], signed=True)
+
+
+class Ina228Chip(Family238Chip):
+    model, device_id = "INA228", 0x228
+    shunt_step_v, shunt_noise_v = 312.5e-9, 10e-6
+    bus_step_v, bus_noise_v = 195.3125e-6, 3e-3
+    # The count needs no long average, and is best served by giving the shunt most of the time.
+    long_timings = (timing(64, 4120, 280),)
+
+    def counted_v_s(self) -> float:
+        count = int.from_bytes(self.device.read(CHARGE, 5), signed=True)
+        return count * self.shunt_step_v * self.witness / PLAIN_CALIBRATION
+
+    def _result(self, pin: int) -> int:
         # Three bytes hold 20 bits, at the top.
-        return code >> 4 if self.result_bytes == 3 else code
+        return int.from_bytes(self.device.read(RESULTS[pin], 3), signed=True) >> 4

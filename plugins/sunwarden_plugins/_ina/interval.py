@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
-from sunwarden.sdk import Readings
-from sunwarden_plugins._analog.inputs import Input, InputError
-from sunwarden_plugins._ina.chip import SLOWEST, AveragingChip, Timing
-from sunwarden_plugins._ina.settings import BUS, SHUNT
+from sunwarden.sdk import Clock, Readings
+from sunwarden_plugins._analog.inputs import Input
+from sunwarden_plugins._analog.reader import Faults, noting
+from sunwarden_plugins._ina.chip import BUS, SHUNT, SLOWEST, AveragingChip, Timing
 
 # Where the chip counts charge, only its voltage has to be fetched between reads, and this often.
 COUNTING_VISIT_S = 19.0
@@ -28,19 +28,21 @@ class Interval:
     """
 
     def __init__(
-        self, chip: AveragingChip, timing: Timing, sources: Sequence[Input], spoilt: dict[str, str]
+        self, chip: AveragingChip, timing: Timing, sources: Sequence[Input], spoilt: Faults
     ) -> None:
-        self._sources, self._window_s, self._spoilt = sources, timing.seconds, spoilt
+        self._sources = sources
+        self._window_s = timing.seconds
+        self._spoilt = spoilt
         self._volts: dict[int, list[float]] = defaultdict(list)
         chip.start(timing, SHUNT | BUS)
         self._count = chip.counted_v_s()
         self._began = self._fetched_at = chip.clock.monotonic()
 
-    def next_visit_s(self, now: float, interval_s: float) -> float | None:
+    def next_visit_s(self, clock: Clock, interval_s: float) -> float | None:
         """How long until a visit is due. None if the next read will do."""
         step_s = SLOWEST * self._window_s if self._count is None else COUNTING_VISIT_S
-        due = self._fetched_at + step_s
-        if due + step_s / 2 > self._began + interval_s or now > self._began + interval_s:
+        now, due = clock.monotonic(), self._fetched_at + step_s
+        if max(now, due + step_s / 2) > self._began + interval_s:
             return None
         return max(0.0, due - now)
 
@@ -48,11 +50,8 @@ class Interval:
         now = chip.clock.monotonic()
         if now - self._fetched_at >= self._window_s / SLOWEST and chip.ready():
             for source in self._sources:
-                try:
+                with noting(source.channel, self._spoilt):
                     volts = chip.volts(source.pin)
-                except InputError as error:
-                    self._spoilt[source.channel] = str(error)
-                else:
                     self._volts[source.pin].append(volts)
         self._fetched_at = now
 

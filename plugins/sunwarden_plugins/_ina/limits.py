@@ -44,10 +44,8 @@ def voltage_problems(chip: type[InaChip], settings: InaSettings, home: Home) -> 
 
 
 def shunt_problems(chip: type[InaChip], settings: InaSettings, home: Home) -> Iterator[Problem]:
-    if not settings.shunt_ohm or settings.current_channel not in (
-        "array_current_a",
-        "battery_current_a",
-    ):
+    carries_array = settings.current_channel in ("array_current_a", "battery_current_a")
+    if not (carries_array and settings.shunt_ohm):
         return
     peak_a = home.array.isc_a * BRIGHTEST_SUNS
     range_a = chip.shunt_range_v / settings.shunt_ohm

@@ -7,15 +7,16 @@ from typing import Any, ClassVar
 from sunwarden.sdk import Buses, Context, Problem, Readings, Sensor, SensorError
 from sunwarden_plugins._analog.i2c import claim, find
 from sunwarden_plugins._analog.inputs import InputError
-from sunwarden_plugins._analog.reader import Reader
+from sunwarden_plugins._analog.reader import Faults, Reader
 from sunwarden_plugins._ina.chip import AveragingChip, InaChip
 from sunwarden_plugins._ina.interval import Interval, timing_for
 from sunwarden_plugins._ina.limits import shunt_problems, voltage_problems
 from sunwarden_plugins._ina.settings import InaSettings
 
-# An average hides pulses that clip. They are looked for at one read in so many, and whenever the
-# current is over this share of the range, or the battery is being charged at the lesser share.
-LOOK_EVERY, LARGE, CHARGING = 60, 0.4, 0.02
+# An average hides pulses that clip, so they are looked for this often, and whenever the current
+# is large or is charging the battery. The last two are shares of the shunt's range.
+LOOK_EVERY_READS = 60
+LARGE_SHARE, CHARGING_SHARE = 0.4, 0.02
 
 
 class InaSensor(Sensor[InaSettings]):
@@ -31,9 +32,10 @@ class InaSensor(Sensor[InaSettings]):
         elif settings.average == "interval":
             raise ValueError(f'the {self.chip.model} cannot do average = "interval"')
         self._interval: Interval | None = None
-        self._marked, self._reads = False, 0
-        # Channels that have been out of range since the last read, with why.
-        self._spoilt: dict[str, str] = {}
+        self._marked = False
+        self._reads = 0
+        # Channels that have been out of range since the last read.
+        self._spoilt: Faults = {}
 
     def channels(self) -> Sequence[str]:
         return self._reader.channels
@@ -58,16 +60,15 @@ class InaSensor(Sensor[InaSettings]):
         raise SensorError("; ".join(filter(None, [*faults, failure])), kept)
 
     def between_reads(self) -> float | None:
-        interval, clock, interval_s = self._interval, self.context.clock, self.context.interval_s
-        if interval and interval.next_visit_s(clock.monotonic(), interval_s) == 0:
-            self._interval = None  # If the visit fails, the next read finds out why.
+        clock, interval_s = self.context.clock, self.context.interval_s
+        if self._interval and self._interval.next_visit_s(clock, interval_s) == 0:
+            # If the visit fails the interval is dropped, and the next read finds out why.
+            interval, self._interval = self._interval, None
             with suppress(SensorError), self._claim() as chip:
                 assert isinstance(chip, AveragingChip)
                 interval.visit(chip)
                 self._interval = interval
-        return (
-            self._interval.next_visit_s(clock.monotonic(), interval_s) if self._interval else None
-        )
+        return self._interval.next_visit_s(clock, interval_s) if self._interval else None
 
     @classmethod
     def scan(cls, buses: Buses) -> Iterator[dict[str, Any]]:
@@ -102,12 +103,10 @@ class InaSensor(Sensor[InaSettings]):
         readings = None
         if interval and (readings := interval.end(chip)):
             self._reads += 1
-            if self._reads % LOOK_EVERY == 0 or self._may_clip(readings):
+            if self._reads % LOOK_EVERY_READS == 0 or self._may_clip(readings):
                 self._spoilt |= self._reader.look_for_clipping(chip)
         elif not self._timing and not self._reader.saw_switching:
-            with suppress(
-                InputError
-            ):  # A glance is of the moment, and so is the read that follows.
+            with suppress(InputError):  # The full read that follows reports it, if it lasts.
                 readings = self._reader.confirm(chip, self._glance(chip))
         return readings if readings and chip.is_marked() else None
 
@@ -120,7 +119,7 @@ class InaSensor(Sensor[InaSettings]):
     def _may_clip(self, readings: Readings) -> bool:
         channel, shunt_ohm = self.settings.current_channel, self.settings.shunt_ohm
         share = readings.get(channel or "", 0.0) * (shunt_ohm or 0.0) / self.chip.shunt_range_v
-        return abs(share) > LARGE or (channel != "load_current_a" and share > CHARGING)
+        return abs(share) > LARGE_SHARE or (channel != "load_current_a" and share > CHARGING_SHARE)
 
     def _read_afresh(self, chip: InaChip) -> Readings:
         """Refuse the wrong chip, and discard all that was read across a brown-out."""
@@ -143,6 +142,7 @@ class InaSensor(Sensor[InaSettings]):
         return readings
 
     def _leave(self, chip: InaChip) -> None:
+        """Leave the chip averaging until the next read, or else at rest."""
         if self._timing and isinstance(chip, AveragingChip):
             self._interval = Interval(chip, self._timing, self._inputs, self._spoilt)
         else:

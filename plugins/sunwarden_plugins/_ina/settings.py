@@ -7,8 +7,7 @@ from msgspec import Meta
 from sunwarden.sdk import ChannelName, Settings
 from sunwarden_plugins._analog.i2c import BusNumber
 from sunwarden_plugins._analog.inputs import Finite, Linear
-
-SHUNT, BUS = 1, 2  # They stand in for pins.
+from sunwarden_plugins._ina.chip import BUS, SHUNT
 
 
 class InaSettings(Settings, frozen=True):
@@ -42,26 +41,23 @@ class InaSettings(Settings, frozen=True):
 
     @property
     def spans_interval(self) -> bool:
-        """Charge is counted, so it wants the whole time. The array is judged against the light and
-        the controller's switching, which are seen for a moment."""
-        channels = [item.channel for item in self.inputs()]
-        counted = self.current_channel and not any(c.startswith("array_") for c in channels)
-        return self.average == "interval" if self.average else bool(counted)
+        """Whether to average over the whole interval, as a current that is counted as charge needs.
+
+        The array is compared with the light and the switching, which are seen only for a moment.
+        """
+        if self.average:
+            return self.average == "interval"
+        on_array = any(source.channel.startswith("array_") for source in self.inputs())
+        return self.current_channel is not None and not on_array
 
     def inputs(self) -> list[Linear]:
         inputs = []
         if self.voltage_channel:
             inputs.append(Linear(channel=self.voltage_channel, pin=BUS))
         if self.current_channel and self.shunt_ohm:
+            channel, offset = self.current_channel, self.offset_a
             scale = (-1 if self.invert else 1) / self.shunt_ohm
             # A shunt is a differential input, so 0 V on it is a reading like any other.
-            inputs.append(
-                Linear(
-                    channel=self.current_channel,
-                    pin=SHUNT,
-                    minus_pin=0,
-                    scale=scale,
-                    offset=self.offset_a,
-                )
-            )
+            shunt = Linear(channel=channel, pin=SHUNT, minus_pin=0, scale=scale, offset=offset)
+            inputs.append(shunt)
         return inputs

@@ -16,10 +16,17 @@ RANGES_V = [6.144, 4.096, 2.048, 1.024, 0.512, 0.256]
 RATES_HZ = [8, 16, 32, 64, 128, 250, 475, 860]
 
 SLOWEST_HZ, MEAN_HZ, WIDE_HZ, QUICK_HZ = 8, 32, 475, 860
+NEAR_SUPPLY = 0.99
+# An ADS1015 ends its slowest conversion within this, and an ADS1115 long after.
+IDENTIFY_WAIT_S = 0.02
 
 
 def range_v(source: Input) -> float:
     return source.range_v or source.default_range_v
+
+
+def _step_v(source: Input) -> float:
+    return range_v(source) / 32768
 
 
 def _config(source: Input, rate_hz: int) -> int:
@@ -49,7 +56,7 @@ class Ads1115Chip:
             )
         self.stop(source)
         start = self.clock.monotonic()
-        self._start(_config(source, SLOWEST_HZ), 0.02)
+        self._start(_config(source, SLOWEST_HZ), IDENTIFY_WAIT_S)
         if self.clock.monotonic() - start < 0.5 / SLOWEST_HZ:
             raise SensorError(
                 "this chip converts far faster than an ADS1115: it is probably a 12-bit ADS1015 "
@@ -63,12 +70,12 @@ class Ads1115Chip:
         wait_for(lambda: self._is_idle(config), self.clock, "ADS1115")
 
     def noise(self, source: Input) -> float:
-        return range_v(source) / 32768
+        return _step_v(source)
 
     def quick(self, source: Input, *, wide: bool = False) -> float:
         rate_hz = WIDE_HZ if wide else QUICK_HZ
         self._start(_config(source, rate_hz), 1 / rate_hz)
-        return self._code(source) * range_v(source) / 32768
+        return self._code(source) * _step_v(source)
 
     def mean(self, source: Input, seconds: float) -> float:
         config = _config(source, MEAN_HZ)
@@ -78,9 +85,9 @@ class Ads1115Chip:
         try:
             code = gapless_mean(lambda: self._code(source), 1 / MEAN_HZ, seconds, self.clock)
         finally:
-            self._is_idle(config)
+            self._is_idle(config)  # Raises if the chip has reset meanwhile.
             self.stop(source)
-        return code * range_v(source) / 32768
+        return code * _step_v(source)
 
     def _start(self, config: int, wait_s: float) -> None:
         self.device.write_word(CONFIG, config | SINGLE_SHOT | START)
@@ -100,7 +107,7 @@ class Ads1115Chip:
     def _code(self, source: Input) -> int:
         code = self.device.read_word(RESULT, signed=True)
         # On the wide ranges the supply stops the signal before it reaches the last code.
-        if abs(code) * range_v(source) / 32768 >= 0.99 * self.supply_v:
+        if abs(code) * _step_v(source) >= NEAR_SUPPLY * self.supply_v:
             raise InputError(
                 f"A{source.pin} is at the chip's supply voltage: divide the signal down, or look "
                 "for a broken divider"

@@ -1,12 +1,8 @@
 """The INA219's own registers and timing (TI datasheet SBOS448)."""
 
-from collections.abc import Mapping
-from typing import ClassVar
-
 from sunwarden.sdk import I2CDevice
 from sunwarden_plugins._analog.i2c import is_ads1x15
-from sunwarden_plugins._ina.chip import CONFIG, TEXAS_INSTRUMENTS, InaChip, Timing
-from sunwarden_plugins._ina.settings import BUS, SHUNT
+from sunwarden_plugins._ina.chip import BUS, CONFIG, TEXAS_INSTRUMENTS, InaChip, Timing
 
 RESET, RESET_CONFIG = 0x8000, 0x399F
 # Where the later chips name their maker.
@@ -23,8 +19,8 @@ class Ina219Chip(InaChip):
     model = "INA219"
     highest_v = 26.0
     shunt_range_v = 0.32
-    step_v: ClassVar[Mapping[int, float]] = {SHUNT: 10e-6, BUS: 4e-3}
-    noise_v: ClassVar[Mapping[int, float]] = {SHUNT: 40e-6, BUS: 16e-3}
+    shunt_step_v, shunt_noise_v = 10e-6, 40e-6
+    bus_step_v, bus_noise_v = 4e-3, 16e-3
     bus_shift = 3
     quick_timing = _timing(1, 148e-6)  # 10 bits
     wide_timing = _timing(2, 276e-6)  # 11 bits
@@ -36,13 +32,13 @@ class Ina219Chip(InaChip):
         return device.read_word(CONFIG) == RESET_CONFIG and not is_ads1x15(device)
 
     def is_other_model(self) -> bool:
-        if self.device.read_word(CONFIG) & 0x4000:  # It has no such bit, unlike the INA226.
+        if self.device.read_word(CONFIG) & 0x4000:  # Always set on an INA226, never on this.
             return True
         named = any(self.device.read_word(r) == TEXAS_INSTRUMENTS for r in MANUFACTURERS)
         return named or is_ads1x15(self.device)
 
     def rest(self) -> None:
-        # The reset configuration is all by which a scan can know an INA219.
+        # A scan can know an INA219 only by its reset configuration.
         if self._running:
             self._running = None
             self.device.write_word(CONFIG, RESET)

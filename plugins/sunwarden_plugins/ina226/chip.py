@@ -1,19 +1,9 @@
 """The INA226's own registers and timing (TI datasheet SBOS547)."""
 
-from collections.abc import Mapping
-from typing import ClassVar
-
 from sunwarden.sdk import I2CDevice
-from sunwarden_plugins._ina.chip import (
-    CONFIG,
-    MANUFACTURER,
-    TEXAS_INSTRUMENTS,
-    AveragingChip,
-    Timing,
-)
-from sunwarden_plugins._ina.settings import BUS, SHUNT
+from sunwarden_plugins._ina.chip import CONFIG, TEXAS_INSTRUMENTS, AveragingChip, Timing
 
-MASK_ENABLE, DIE = 0x06, 0xFF
+MASK_ENABLE, MANUFACTURER, DIE = 0x06, 0xFE, 0xFF
 CONVERSION_READY = 0x0008
 FIXED_CONFIG_BITS = 0x4000
 # By maker, the die without its revision. Many boards sold as INA226 hold Silergy's SQ52201.
@@ -33,8 +23,8 @@ class Ina226Chip(AveragingChip):
     model = "INA226"
     highest_v = 36.0
     shunt_range_v = 0.08192
-    step_v: ClassVar[Mapping[int, float]] = {SHUNT: 2.5e-6, BUS: 1.25e-3}
-    noise_v: ClassVar[Mapping[int, float]] = {SHUNT: 10e-6, BUS: 2.5e-3}
+    shunt_step_v, shunt_noise_v = 2.5e-6, 10e-6
+    bus_step_v, bus_noise_v = 1.25e-3, 2.5e-3
     quick_timing = _timing(1, 140)
     wide_timing = _timing(1, 332)
     mean_timing = _timing(4, 8244)

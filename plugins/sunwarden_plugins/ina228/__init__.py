@@ -1,8 +1,8 @@
 """The Texas Instruments INA228 current and voltage monitor, for up to 85 V."""
 
 from sunwarden.sdk import hookimpl
+from sunwarden_plugins._ina.family238 import Ina228Chip
 from sunwarden_plugins._ina.sensor import InaSensor
-from sunwarden_plugins.ina228.chip import Ina228Chip
 
 
 class Ina228(InaSensor):

@@ -1,8 +1,8 @@
 """The Texas Instruments INA238 current and voltage monitor, for up to 85 V."""
 
 from sunwarden.sdk import hookimpl
+from sunwarden_plugins._ina.family238 import Ina238Chip
 from sunwarden_plugins._ina.sensor import InaSensor
-from sunwarden_plugins.ina238.chip import Ina238Chip
 
 
 class Ina238(InaSensor):

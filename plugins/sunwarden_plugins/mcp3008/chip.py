@@ -12,6 +12,7 @@ from sunwarden_plugins._analog.inputs import Input, InputError
 START, SINGLE_ENDED, NULL_BIT = 0x01, 0x80, 0x04
 CODES = 1024
 MEAN_PAUSE_S = 0.0003
+MOST_ERROR_SHARE = 0.02
 
 
 class Mcp3008Chip:
@@ -44,7 +45,7 @@ class Mcp3008Chip:
         mean = fmean(codes, weights)
         # Each edge is placed no better than to one sample, and those errors add up at random.
         error = sqrt(sum((b - a) ** 2 for a, b in pairwise(codes)) / 2) / len(codes)
-        if error > 0.02 * mean + 1:
+        if error > MOST_ERROR_SHARE * mean + 1:
             raise InputError(
                 f"CH{source.pin} switches too fast for a true mean: fit an RC filter before the "
                 "pin (1 kΩ and 47 µF)"
@@ -60,8 +61,9 @@ class Mcp3008Chip:
             )
 
     def _code(self, pin: int, *, single_ended: bool) -> int:
+        mode = SINGLE_ENDED if single_ended else 0
         # In a differential pair the same three bits name the positive pin.
-        _, high, low = self.spi.xfer2([START, SINGLE_ENDED * single_ended | pin << 4, 0x00])
+        _, high, low = self.spi.xfer2([START, mode | pin << 4, 0x00])
         if high & NULL_BIT:
             raise SensorError(
                 "the reply is not an MCP3008's: check its supply, chip select and the DOUT wire"

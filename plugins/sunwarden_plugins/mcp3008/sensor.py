@@ -16,6 +16,7 @@ from sunwarden_plugins.mcp3008.chip import CODES, Mcp3008Chip
 
 # Within the chip's limit even at its lowest supply, 2.7 V.
 CLOCK_HZ = 1_000_000
+COARSEST_STEP_W_M2 = 10
 ADVICE = {
     errno.ENOENT: "it does not exist: put dtparam=spi=on in config.txt and reboot",
     errno.EACCES: "no permission: add this user to the spi group",
@@ -59,7 +60,8 @@ class Mcp3008(Sensor[Mcp3008Settings]):
         reference_v, supply_v = self.settings.reference_v, self.settings.supply_v
         for source in self.settings.input:
             yield from range_problems(source, self.context.home, reference_v, supply_v)
-            if isinstance(source, Thermopile) and (step := source.gain * reference_v / CODES) > 10:
+            step = source.gain * reference_v / CODES
+            if isinstance(source, Thermopile) and step > COARSEST_STEP_W_M2:
                 yield Problem(
                     f"one step of the MCP3008 is {step:.0f} W/m² from this thermopile",
                     "Use an ADS1115, or an amplifier with its gain included in uv_per_w_m2.",

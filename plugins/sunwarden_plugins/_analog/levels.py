@@ -7,11 +7,11 @@ from statistics import median
 from typing import NamedTuple
 
 FEWEST_ON_A_LEVEL = 5
-LEVEL_WIDTH = 0.02
-# A mean that is further than this from the readings has pulses in it which they have missed.
+# The width of a level: a share of the largest reading, plus so many times the noise.
+LEVEL_SHARE, LEVEL_NOISES = 0.02, 8
+# A mean further than this share from the readings holds pulses that they have missed.
 STEADY_WITHIN = 0.004
-# Readings beyond a level are spikes if it has so many times as many, and more than chance could
-# gather on an edge.
+# Readings beyond a level are spikes if the level holds this many times as many.
 OUTNUMBERED = 3
 
 
@@ -27,7 +27,7 @@ class Levels(NamedTuple):
 
 def band(values: Sequence[float], noise: float) -> float:
     """How far apart two readings of one level may be."""
-    return LEVEL_WIDTH * max(map(abs, values)) + 8 * noise
+    return LEVEL_SHARE * max(map(abs, values)) + LEVEL_NOISES * noise
 
 
 def is_flat(values: Sequence[float], noise: float) -> bool:
@@ -47,7 +47,8 @@ def find_levels(
     Readings across an edge fall in between and are ignored. Where the two levels are so close
     that their clusters merge, the expected shares tell them apart.
     """
-    ordered, width, count = sorted(values), band(values, noise), len(values)
+    ordered, count = sorted(values), len(values)
+    width = band(values, noise)
     below = _spikes(ordered, width, low_share)
     above = _spikes([-value for value in reversed(ordered)], width, high_share)
     ordered = ordered[below : count - above]
@@ -66,16 +67,19 @@ def count_edges(values: Sequence[float], levels: Levels) -> int:
 
 
 def _spikes(ordered: Sequence[float], width: float, share: float) -> int:
-    """How many readings lie below the lowest level, as when the module's capacitance discharges
-    at each turn-on. That level is the fullest band which far outnumbers them, and should
-    hold about `share` of all."""
-    # Short of the other end, lest a rare level be taken for spikes of the other.
+    """How many of the lowest readings are spikes, as from the module's capacitance at turn-on.
+
+    The level above them is the fullest band that far outnumbers them. It should hold about
+    `share` of all the readings.
+    """
+    # Stop short of the top, or a rare low level would pass for spikes below the high one.
     reach = ordered[-1] - max(2 * width, (ordered[-1] - ordered[0]) / 4)
-    best, most = 0, bisect_right(ordered, ordered[0] + width)
-    for first in range(
-        1, min(bisect_left(ordered, reach), int(share * len(ordered) / OUTNUMBERED))
-    ):
-        count = bisect_right(ordered, ordered[first] + width) - first
-        if count >= 2 * FEWEST_ON_A_LEVEL + OUTNUMBERED * first and count > most + first - best:
-            best, most = first, count
+    most_spikes = min(bisect_left(ordered, reach), int(share * len(ordered) / OUTNUMBERED))
+    best, best_score = 0, bisect_right(ordered, ordered[0] + width)
+    for spikes in range(1, most_spikes):
+        on_level = bisect_right(ordered, ordered[spikes] + width) - spikes
+        # It takes more readings than chance could gather on an edge.
+        is_level = on_level >= 2 * FEWEST_ON_A_LEVEL + OUTNUMBERED * spikes
+        if is_level and on_level - spikes > best_score:
+            best, best_score = spikes, on_level - spikes
     return best

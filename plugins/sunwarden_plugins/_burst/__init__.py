@@ -1,1 +1,0 @@
-"""Burst mode: RMS and duty from quick readings, with no RMS converter."""
