@@ -4,21 +4,39 @@ import termios
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+
+from msgspec import Meta
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._modbus.settings import ModbusSettings, Parity
-from sunwarden_plugins._modbus.wire import Wire
-from sunwarden_plugins._serial import ask_for_rs485, open_port
+from sunwarden_plugins._modbus.wire import Wire, ask_for_rs485
+from sunwarden_plugins._serial.port import open_port
+from sunwarden_plugins._serial.sensor import SerialSettings
 
 if TYPE_CHECKING:
     from serial import Serial
+
+Parity = Literal["none", "even", "odd"]
+Registers = dict[int, int]
 
 # Renogy wants more than 10 ms between frames, which is longer than Modbus itself asks for.
 GAP_S = 0.012
 
 # When each port last carried a frame, for any sensor. Touched only by the holder of the port.
 _last_frame: dict[str | None, float] = {}
+
+
+class ModbusSettings(SerialSettings, frozen=True, kw_only=True):
+    """`baud` and `parity` default to the factory settings of the device."""
+
+    # 0 is a broadcast, which nothing answers. Modbus reserves 248 to 255, but Renogy uses 255.
+    address: Annotated[int, Meta(ge=1, le=255)] = 1
+    baud: Annotated[int, Meta(ge=1200, le=921_600)] | None = None
+    parity: Parity | None = None
+    stop_bits: Literal[1, 2] = 1
+    local_echo: bool = False
+    rs485_mode: bool = True
+    reply_timeout_s: Annotated[float, Meta(ge=0.01, le=3)] = 0.7
 
 
 class Line(NamedTuple):
@@ -48,7 +66,7 @@ class Device:
         self.address = settings.address
         self.name = f"address {settings.address} on {settings.port}"
 
-    def registers(self, function: Literal[3, 4], first: int, count: int) -> dict[int, int]:
+    def registers(self, function: Literal[3, 4], first: int, count: int) -> Registers:
         """A run of holding (3) or input (4) registers, by address.
 
         A reply does not say which registers it holds. Give each run of a driver its own length,

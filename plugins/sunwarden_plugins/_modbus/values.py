@@ -1,5 +1,7 @@
 """Turning registers into values that can be trusted."""
 
+LEAST_POWER_SHARE, POWER_MARGIN_W = 0.5, 1.0
+
 
 def signed(value: int, bits: int = 16) -> int:
     """Read two's complement."""
@@ -12,4 +14,4 @@ def array_current_a(array_v: float, array_a: float, charge_w: float) -> float | 
     A model with no sensor on that side still has the register. The margins cover coarse steps
     at low light, and a cloud passing between two of the controller's own measurements.
     """
-    return array_a if array_v * array_a >= 0.5 * charge_w - 1.0 else None
+    return array_a if array_v * array_a >= LEAST_POWER_SHARE * charge_w - POWER_MARGIN_W else None

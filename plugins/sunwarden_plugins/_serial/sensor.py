@@ -8,6 +8,13 @@ from msgspec import Meta
 
 from sunwarden.sdk import Context, Readings, Sensor, SensorError, Settings
 
+# By channel. `None` is a value that the device does not know.
+Values = dict[str, float | None]
+LOADS_NOTE = (
+    "if any load is wired straight to the battery, "
+    'add omit = ["battery_current_a", "load_current_a"]'
+)
+
 
 class SerialSettings(Settings, frozen=True, kw_only=True):
     port: Annotated[str, Meta(pattern=r"^[^\x00]+\Z")]
@@ -36,7 +43,7 @@ class SerialSensor(Sensor[S]):
         raise NotImplementedError
 
     def measure(self) -> Mapping[str, float | None]:
-        """Ask the device. `None` is a value that it does not know."""
+        """Ask the device."""
         raise NotImplementedError
 
     def channels(self) -> list[str]:

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from sunwarden.sdk import Stage
-from sunwarden_plugins._modbus import array_current_a, signed
-
-Registers = dict[int, int]
-Values = dict[str, float | None]
+from sunwarden_plugins._modbus.device import Registers
+from sunwarden_plugins._modbus.values import array_current_a, signed
+from sunwarden_plugins._serial.sensor import Values
 
 # What a controller with no battery probe reports, to the hundredth, if not its own temperature.
 NO_PROBE_C = 25.0

@@ -4,19 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunwarden.sdk import Buses, Readings, SensorError
-from sunwarden_plugins._modbus import (
-    Device,
-    Line,
-    ModbusSettings,
-    Refused,
-    connect,
-    probe,
-    quiet_ports,
-)
-from sunwarden_plugins._serial import SerialSensor
+from sunwarden_plugins._modbus.device import Device, Line, ModbusSettings, Refused, connect
+from sunwarden_plugins._modbus.scan import probe, quiet_ports
+from sunwarden_plugins._serial.sensor import LOADS_NOTE, SerialSensor
 from sunwarden_plugins.epever.registers import CHARGING, COUNTERS, RUNS, Run
 
 FACTORY = Line(115200)
+LOWEST_BATTERY_V, HIGHEST_BATTERY_V = 5, 75
 # The counters move in steps of 10 Wh, and every request costs two wake-ups.
 COUNTERS_EVERY_S = 600.0
 LOAD, LOAD_TOTAL = "load_current_a", "controller_load_total_wh"
@@ -46,23 +40,19 @@ class Epever(SerialSensor[ModbusSettings]):
                     readings |= _read(device, run)
                 except SensorError as error:
                     if not (isinstance(error, Refused) and readings):
-                        raise SensorError(str(error), self._measured(readings)) from None
+                        raise SensorError(str(error), self._without_unused_load(readings)) from None
                     # It answered before, so it is an EPEver, but a model without these registers.
                     self._runs.remove(run)
-        return self._measured(readings)
+        return self._without_unused_load(readings)
 
     @classmethod
     def scan(cls, buses: Buses) -> Iterator[dict[str, Any]]:
         for port in quiet_ports(buses):
             readings = probe(buses, port, FACTORY, lambda device: _read(device, CHARGING))
-            if readings and 5 < readings["battery_voltage_v"] < 75:
-                yield {
-                    "port": port,
-                    "note": "if any load is wired straight to the battery, "
-                    'add omit = ["battery_current_a", "load_current_a"]',
-                }
+            if readings and LOWEST_BATTERY_V < readings["battery_voltage_v"] < HIGHEST_BATTERY_V:
+                yield {"port": port, "note": LOADS_NOTE}
 
-    def _measured(self, readings: Readings) -> Readings:
+    def _without_unused_load(self, readings: Readings) -> Readings:
         self._load_total_wh = readings.get(LOAD_TOTAL, self._load_total_wh)
         if self._load_total_wh != 0 or readings.get(LOAD):
             return readings

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from sunwarden.sdk import CHANNELS, Buses, ChannelName, Positive, SensorError
-from sunwarden_plugins._modbus import Line, ModbusSettings, connect, probe, quiet_ports
-from sunwarden_plugins._serial import SerialSensor
+from sunwarden_plugins._modbus.device import Line, ModbusSettings, connect
+from sunwarden_plugins._modbus.scan import probe, quiet_ports
+from sunwarden_plugins._serial.sensor import SerialSensor, Values
 from sunwarden_plugins.modbus_pyranometer.models import MODELS, Format, Hukseflux, Model, OneNumber
 
 BODY_CHANNEL = "pyranometer_temp_c"
@@ -47,7 +48,7 @@ class ModbusPyranometer(SerialSensor[PyranometerSettings]):
         body = [BODY_CHANNEL] if isinstance(self._model(), Hukseflux) else []
         return [self.settings.channel, *body]
 
-    def measure(self) -> dict[str, float | None]:
+    def measure(self) -> Values:
         model = self._model()
         with connect(self.context.buses, self.settings, model.line) as device:
             irradiance_w_m2, body_temp_c = model.measure(device)

@@ -1,10 +1,9 @@
 """The holding registers of the Rover protocol, and what they mean."""
 
 from sunwarden.sdk import Stage
-from sunwarden_plugins._modbus import array_current_a
-
-Registers = dict[int, int]
-Values = dict[str, float | None]
+from sunwarden_plugins._modbus.device import Registers
+from sunwarden_plugins._modbus.values import array_current_a
+from sunwarden_plugins._serial.sensor import Values
 
 LIVE = range(0x0100, 0x0123)
 MODEL = range(0x000C, 0x0014)
@@ -29,8 +28,8 @@ def values(registers: Registers, *, loads_on_controller: bool, battery_probe: bo
     load_total_wh = registers[0x011E] << 16 | registers[0x011F]
     # A model with no load terminals, or no sensor on them, gives 0 A and never counts anything.
     metered = registers[0x0105] or load_total_wh
-    load_known = metered and (loads_on_controller or registers[0x0120] >> 15)
-    state = registers[0x0120] & 0xFF
+    load_on, state = registers[0x0120] >> 15, registers[0x0120] & 0xFF
+    load_known = metered and (loads_on_controller or load_on)
     return {
         "array_voltage_v": array_v,
         "array_current_a": array_current_a(array_v, array_a, battery_v * charge_a),

@@ -4,19 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._modbus import (
-    Device,
-    Line,
-    ModbusSettings,
-    Refused,
-    connect,
-    probe,
-    quiet_ports,
-)
-from sunwarden_plugins._serial import SerialSensor
-from sunwarden_plugins.renogy.registers import LIVE, MODEL, Registers, Values, model_name, values
+from sunwarden_plugins._modbus.device import Device, Line, ModbusSettings, Refused, connect
+from sunwarden_plugins._modbus.scan import probe, quiet_ports
+from sunwarden_plugins._serial.sensor import SerialSensor, Values
+from sunwarden_plugins.renogy.registers import LIVE, MODEL, model_name, values
 
 FACTORY = Line(9600)
+HIGHEST_BATTERY_V = 100
 # Some controllers leave the factory with another address than 1; they answer to 255 as well.
 SCANNED_ADDRESSES = (1, 255)
 
@@ -47,7 +41,7 @@ class Renogy(SerialSensor[RenogySettings]):
             found = self._values(self._live(device))
         battery_v, soc_pct = found["battery_voltage_v"] or 0, found["controller_soc_pct"] or 0
         # The controller runs on the battery, so it cannot be answering at 0 V.
-        if not 0 < battery_v < 100 or soc_pct > 100:
+        if not 0 < battery_v < HIGHEST_BATTERY_V or soc_pct > 100:
             raise SensorError(
                 f"{device.name} reports {battery_v:g} V and {soc_pct:g} % charge: "
                 "check that it is a Renogy charge controller"
@@ -68,7 +62,7 @@ class Renogy(SerialSensor[RenogySettings]):
                     }
                     break
 
-    def _live(self, device: Device) -> Registers:
+    def _live(self, device: Device) -> dict[int, int]:
         try:
             return device.registers(3, LIVE.start, self._count)
         except Refused:
@@ -77,7 +71,7 @@ class Renogy(SerialSensor[RenogySettings]):
             self._count = len(registers)
             return registers
 
-    def _values(self, registers: Registers) -> Values:
+    def _values(self, registers: dict[int, int]) -> Values:
         return values(
             registers,
             loads_on_controller=self.settings.loads_on_controller,

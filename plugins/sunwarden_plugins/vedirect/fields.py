@@ -4,10 +4,10 @@ import re
 from typing import Literal
 
 from sunwarden.sdk import Stage
+from sunwarden_plugins._serial.sensor import Values
 from sunwarden_plugins.vedirect.parser import Block
 
 Kind = Literal["charger", "monitor"]
-Values = dict[str, float | None]
 
 # By the field MPPT: limited, or tracking. 0 is off, which says nothing about the array.
 LIMITING_BY_TRACKER: dict[float | None, int] = {1: 1, 2: 0}

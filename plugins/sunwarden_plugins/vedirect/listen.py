@@ -3,7 +3,7 @@
 import time
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._serial import open_port
+from sunwarden_plugins._serial.port import open_port
 from sunwarden_plugins.vedirect.fields import Kind, kind_of
 from sunwarden_plugins.vedirect.parser import Block, Parser
 
@@ -11,7 +11,7 @@ BAUD = 19200
 # A block comes every second and lasts about 0.1 s, so a nap this long always spans a whole one.
 NAP_S = 1.2
 KERNEL_BUFFER_BYTES = 4096
-# Of a monitor and of a charger. Monitors and large chargers send these in a block of their own.
+# A monitor's counter and a charger's. Monitors and large chargers send theirs in a second block.
 COUNTERS = frozenset(("H1", "H19"))
 # A device that has sent its live values this often, and no counters, has none.
 MOST_REPEATS = 3
@@ -41,7 +41,8 @@ def listen(buses: Buses, path: str, limit_s: float, nap_s: float = NAP_S) -> tup
 def _enough(blocks: list[Block]) -> bool:
     """A small charger says everything in one block. Other devices alternate two."""
     live = sum(kind_of(block) is not None for block in blocks)
-    return live >= MOST_REPEATS or (live > 0 and any(COUNTERS & block.keys() for block in blocks))
+    has_counters = any(COUNTERS & block.keys() for block in blocks)
+    return live >= (1 if has_counters else MOST_REPEATS)
 
 
 def _second_half(blocks: list[Block]) -> Block:

@@ -32,7 +32,8 @@ class Parser:
         for byte in data:
             if self._line == CHECKSUM_LABEL:
                 # Any byte at all can stand here, a colon or a line end included.
-                if self._sound and self._fields and (self._sum + sum(self._line) + byte) % 256 == 0:
+                adds_up = (self._sum + sum(self._line) + byte) % 256 == 0
+                if adds_up and self._sound and self._fields:
                     blocks.append(self._fields)
                 self._line.clear()
                 self._start_block()

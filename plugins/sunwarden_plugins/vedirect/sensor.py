@@ -6,8 +6,8 @@ from typing import Annotated, Any, get_args
 from msgspec import Meta
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._serial import SerialSensor, SerialSettings
-from sunwarden_plugins.vedirect.fields import Kind, Values, values
+from sunwarden_plugins._serial.sensor import LOADS_NOTE, SerialSensor, SerialSettings, Values
+from sunwarden_plugins.vedirect.fields import Kind, values
 from sunwarden_plugins.vedirect.listen import NAP_S, listen
 
 LISTEN_S = 3 * NAP_S
@@ -54,8 +54,5 @@ class VeDirect(SerialSensor[VeDirectSettings]):
             if kind == "charger" and "monitor" in found.values():
                 table["omit"] = list(BETTER_FROM_A_MONITOR)
             elif kind == "charger":
-                table["note"] = (
-                    "if any load is wired straight to the battery, "
-                    'add omit = ["battery_current_a", "load_current_a"]'
-                )
+                table["note"] = LOADS_NOTE
             yield table
