@@ -7,10 +7,12 @@ import re
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, cast
+
+_LOCK_RETRY_S = 0.05
 
 
 class I2CBus(Protocol):
@@ -92,12 +94,8 @@ class Buses:
     @contextmanager
     def i2c_device(self, number: int, address: int) -> Iterator[I2CDevice]:
         """Sole use of one chip for the length of a `with` block."""
-        with self.exclusive(f"i2c-{number}-{address:02x}"):
-            bus = self.i2c(number)
-            try:
-                yield I2CDevice(bus, address)
-            finally:
-                bus.close()
+        with self.exclusive(f"i2c-{number}-{address:02x}"), closing(self.i2c(number)) as bus:
+            yield I2CDevice(bus, address)
 
     def i2c_numbers(self) -> list[int]:
         """The buses worth scanning. Those numbered 2 and from 10 up serve displays and cameras."""
@@ -136,17 +134,15 @@ class Buses:
                 while not _try_lock(descriptor):
                     if time.monotonic() > deadline:
                         raise TimeoutError(f"{resource} is held by another process")
-                    time.sleep(0.05)
+                    time.sleep(_LOCK_RETRY_S)
             yield
 
     def _lock_file(self, resource: str) -> int | None:
         path = self.root / "run/lock" / ("sunwarden-" + re.sub(r"\W", "-", resource))
         # In a sticky folder, O_CREAT is refused on a file that another user made.
         for create in (0, os.O_CREAT):
-            try:
+            with suppress(OSError):
                 return os.open(path, os.O_RDONLY | os.O_NOFOLLOW | create, 0o644)
-            except OSError:
-                continue
         return None
 
 

@@ -2,9 +2,9 @@
 
 import re
 
-# Overrides, embeddings and isolates, which last until they are closed, and some obsolete kin.
+# These turn the text until they are closed: overrides, embeddings, isolates and some obsolete kin.
 _TURNS = "\u202a-\u202e\u2066-\u206f\ufff9-\ufffb"
-# Each acts as one unseen letter of its direction, and no further.
+# Each of these acts as one invisible letter of its direction, and turns nothing else.
 _MARKS = "\u061c\u200e\u200f"
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 _DIRECTION = re.compile(f"[{_TURNS}{_MARKS}]")

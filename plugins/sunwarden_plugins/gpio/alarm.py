@@ -49,10 +49,9 @@ class Alarm(Output[AlarmSettings]):
             self._take_event(record)
         elif record["kind"] == "sample":
             self._take_sample(set(record["faults"]))
-        if self.settings.on_when == "fault":
-            self._pin.drive(self._faulty())
-        else:
-            self._pin.drive(self._listed is not None and not self._faulty())
+        faulty = self._faulty()
+        healthy = self._listed is not None and not faulty
+        self._pin.drive(faulty if self.settings.on_when == "fault" else healthy)
 
     def _take_event(self, event: Record) -> None:
         fault = (event["code"], event.get("subject"))

@@ -21,6 +21,8 @@ GLANCES = 32
 # At a duty of one half, this many random looks have a standard error of 0.008.
 LOOKS = 4000
 OVERTIME_S = 1.0
+CLAIM_WAIT_S = 4.0
+SPARE_EDGES = 4
 
 
 class DutySettings(Settings, frozen=True):
@@ -66,8 +68,8 @@ class Duty(Sensor[DutySettings]):
         return {"duty_measured": duty}
 
     def _claim(self) -> AbstractContextManager[Pin]:
-        settings = self.settings
-        return claim(self.context.buses, settings.pin, settings.pull, settings.active_low, 4.0)
+        settings, buses = self.settings, self.context.buses
+        return claim(buses, settings.pin, settings.pull, settings.active_low, CLAIM_WAIT_S)
 
     def _time_edges(self, pin: Pin) -> float | None:
         clock = self.context.clock
@@ -80,8 +82,8 @@ class Duty(Sensor[DutySettings]):
         levels = set()
         started = clock.monotonic()
         while (elapsed_s := clock.monotonic() - started) < self.settings.window_s:
-            if len(edges) > 4 + 2 * elapsed_s / MIN_LONG_PHASE_S:
-                return None
+            if len(edges) > SPARE_EDGES + 2 * elapsed_s / MIN_LONG_PHASE_S:
+                return None  # Too fast to time.
             levels.add(pin.is_active())
             self._nap(self.settings.window_s / GLANCES)
         if not edges and len(levels) == 1:

@@ -22,6 +22,8 @@ from sunwarden_plugins.gpio.tally import Tally
 
 JOULES_PER_KWH = 3.6e6
 LOOKS_PER_PULSE = 3
+# In lengths of a pulse: how long its contact may bounce, and when the line counts as stuck.
+BOUNCE_PULSES, STUCK_PULSES = 1.5, 10
 
 
 class PulsesSettings(Settings, frozen=True):
@@ -61,7 +63,7 @@ class Pulses(Sensor[PulsesSettings]):
         self._pin = self._held.enter_context(
             claim(self.context.buses, settings.pin, settings.pull, settings.active_low)
         )
-        self._tally = tally = Tally(clock.monotonic(), dead_s=1.5 * self._pulse_s)
+        self._tally = tally = Tally(clock.monotonic(), dead_s=BOUNCE_PULSES * self._pulse_s)
         self._poll_error: Exception | None = None
         # No `bouncetime`: RPi.GPIO and rpi-lgpio give it different meanings.
         if settings.poll or not self._pin.watch(
@@ -91,7 +93,8 @@ class Pulses(Sensor[PulsesSettings]):
                 "check pulse_ms, or use rpi-lgpio with poll = false",
                 readings,
             )
-        if active and not span.pulses and span.quiet_s > 10 * self._pulse_s:
+        quiet = not span.pulses and span.quiet_s > STUCK_PULSES * self._pulse_s
+        if active and quiet:
             raise SensorError(
                 f"GPIO {settings.pin} is stuck in the pulse state: "
                 "look for a short or swapped wires, and check active_low",

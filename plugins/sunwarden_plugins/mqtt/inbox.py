@@ -1,10 +1,9 @@
-"""The newest word on each input, and nothing older. The listener writes it and a read takes it."""
+"""The newest value of each input. The listener's thread writes it, and a read takes it."""
 
 import threading
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from sunwarden.sdk import Clock, Readings
 from sunwarden_plugins.mqtt.payload import NoField, NoValue, parse, value_of
@@ -13,14 +12,6 @@ from sunwarden_plugins.mqtt.settings import Input, MqttSettings
 # ESPHome's words, and in lower case Tasmota's.
 ONLINE = {b"online": True, b"offline": False}
 LARGEST_BYTES = 32_768
-
-
-class Message(NamedTuple):
-    """`retained` means stored since an unknown time."""
-
-    topic: str
-    payload: bytes
-    retained: bool
 
 
 @dataclass
@@ -40,7 +31,8 @@ class Inbox:
     def __init__(self, settings: MqttSettings, clock: Clock) -> None:
         self._settings, self._clock = settings, clock
         self._slots = [_Slot(s, s.max_age_s or settings.max_age_s) for s in settings.input]
-        self._opened_at, self._wait_s = clock.monotonic(), settings.wait_s
+        self._opened_at = clock.monotonic()
+        self._wait_s = settings.wait_s
         self._changed = threading.Condition()
         # "" while subscribed, and `None` until the first attempt has ended.
         self._trouble: str | None = None
@@ -57,40 +49,41 @@ class Inbox:
             self._trouble, self._online = trouble, None
             self._changed.notify_all()
 
-    def take(self, message: Message) -> None:
+    def take(self, topic: str, payload: bytes, *, retained: bool) -> None:
+        """A retained message is one that the broker has held since an unknown time."""
         with self._changed:
-            if message.topic == self._settings.availability_topic:
-                self._take_availability(message)
-            slots = [slot for slot in self._slots if slot.source.topic == message.topic]
-            content = (
-                parse(message.payload) if slots and len(message.payload) <= LARGEST_BYTES else None
-            )
-            for slot in slots:
-                self._take_value(slot, content, message.retained)
+            if topic == self._settings.availability_topic:
+                self._take_availability(payload)
+            if slots := [slot for slot in self._slots if slot.source.topic == topic]:
+                content = parse(payload) if len(payload) <= LARGEST_BYTES else None
+                for slot in slots:
+                    self._take_value(slot, content, retained)
             self._changed.notify_all()
 
     def wait(self, connect_s: float, longest_s: float) -> None:
-        """Until every input has been heard or cannot be. The nodes keep real time, as this does."""
-        deadline, self._wait_s = time.monotonic() + longest_s, min(self._wait_s, longest_s)
+        """Wait until every input has been heard or cannot be, in real time as the nodes keep."""
+        deadline = time.monotonic() + longest_s
+        self._wait_s = min(self._wait_s, longest_s)
         with self._changed:
             self._changed.wait_for(lambda: self._trouble is not None, min(connect_s, longest_s))
             self._changed.wait_for(self._is_settled, min(self._wait_s, deadline - time.monotonic()))
 
     def look(self, *, first: bool) -> tuple[Readings, list[str]]:
         """The fresh values, and what is wrong."""
+        readings, problems = {}, []
         with self._changed:
-            now, readings, problems = self._clock.monotonic(), {}, []
+            now = self._clock.monotonic()
             for slot in self._slots:
-                value, heard_at = slot.value, slot.heard_at
-                if value is not None and heard_at is not None and now - heard_at <= slot.max_age_s:
-                    readings[slot.source.channel] = value
+                fresh = slot.heard_at is not None and now - slot.heard_at <= slot.max_age_s
+                if fresh and slot.value is not None:
+                    readings[slot.source.channel] = slot.value
                 elif not slot.source.optional and (why := self._why_not(slot, now, first)):
                     problems.append(f"no {slot.source.channel}: {why}")
             shared = self._shared_problem(bool(problems))
             return readings, [shared] if shared else problems
 
-    def _take_availability(self, message: Message) -> None:
-        self._online = ONLINE.get(message.payload.strip().lower())
+    def _take_availability(self, payload: bytes) -> None:
+        self._online = ONLINE.get(payload.strip().lower())
         if self._online is False:
             for slot in self._slots:
                 slot.value = None
@@ -116,7 +109,8 @@ class Inbox:
 
     def _is_settled(self) -> bool:
         heard = (s.heard_at is not None or s.source.topic in self._refused for s in self._slots)
-        return self._trouble != "" or self._online is False or all(heard)
+        hopeless = self._trouble != "" or self._online is False
+        return hopeless or all(heard)
 
     def _shared_problem(self, missing: bool) -> str:
         settings = self._settings
@@ -148,7 +142,7 @@ class Inbox:
                 f"nothing heard on {topic} for {silent_s:.0f} s: check the node, the topic, "
                 "the broker's access list, and that the node publishes within max_age_s"
             )
-        # `sunwarden check` reads only once, and must not pass a topic that nothing vouches for.
+        # `sunwarden check` reads only once, and must not pass a topic that may be wrong.
         if not first or (slot.retained and self._online):
             return ""
         heard = "only a retained value, of unknown age," if slot.retained else "nothing heard"

@@ -11,7 +11,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from sunwarden.sdk import SensorError
-from sunwarden_plugins.mqtt.inbox import Inbox, Message
+from sunwarden_plugins.mqtt.inbox import Inbox
 from sunwarden_plugins.mqtt.settings import MqttSettings
 
 # A local broker that takes longer than this over any step is taken to be gone.
@@ -44,12 +44,12 @@ class _Client(Client):
 
 
 class Link:
-    """paho, driven from `poll`, since its own loop wakes every second. See `explain`."""
+    """paho, driven from `poll`, since its own loop wakes every second."""
 
     def __init__(self, settings: MqttSettings, inbox: Inbox, bell: socket.socket) -> None:
         """Whatever comes on `bell` ends a wait. The files are read afresh for each connection."""
         self._settings, self._inbox, self._bell = settings, inbox, bell
-        self._unheard = list(settings.topics)
+        self._ungranted = list(settings.topics)
         self.awaits_answer = True
         # An id of its own, or `sunwarden read` would throw the daemon off the broker.
         client_id = "sunwarden" + os.urandom(7).hex()
@@ -67,20 +67,21 @@ class Link:
         client.connect(settings.host, settings.port, KEEP_ALIVE_S)
 
     def ask(self) -> None:
-        """For what was refused, or else for nothing. Either keeps the connection alive."""
+        """Subscribe to the topics not yet granted, or else send a request that serves as a ping."""
         self.awaits_answer = True
-        if self._unheard:
-            self._client.subscribe([(topic, 0) for topic in self._unheard])
+        if self._ungranted:
+            self._client.subscribe([(topic, 0) for topic in self._ungranted])
         else:
             self._client.unsubscribe("sunwarden/none")
 
     def wait(self, wait_s: float) -> bool:
         """Take what comes, until the bell rings or the time is up. True if the bell rang."""
-        client, events = self._client, select.poll()
+        client = self._client
         if (link := client.socket()) is None:
             raise ConnectionResetError
+        events = select.poll()
         events.register(self._bell, select.POLLIN)
-        events.register(link, select.POLLIN | select.POLLOUT * client.want_write())
+        events.register(link, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
         buffered = isinstance(link, ssl.SSLSocket) and link.pending()
         ready = dict(events.poll(0 if buffered else 1000 * max(0.0, wait_s)))
         if rang := self._bell.fileno() in ready:
@@ -101,13 +102,13 @@ class Link:
         self.ask()
 
     def _on_subscribe(self, _c: Any, _u: Any, _mid: int, reasons: Any, _p: Any) -> None:
-        answers = zip(self._unheard, reasons, strict=False)
-        self._unheard = [topic for topic, reason in answers if reason.is_failure]
+        answers = zip(self._ungranted, reasons, strict=False)
+        self._ungranted = [topic for topic, reason in answers if reason.is_failure]
         self.awaits_answer = False
-        self._inbox.subscribed(self._unheard)
+        self._inbox.subscribed(self._ungranted)
 
     def _on_message(self, _c: Any, _u: Any, given: MQTTMessage) -> None:
-        self._inbox.take(Message(given.topic, bytes(given.payload), given.retain))
+        self._inbox.take(given.topic, bytes(given.payload), retained=given.retain)
 
 
 def _refusal(settings: MqttSettings, reason: ReasonCode) -> str:
@@ -159,15 +160,15 @@ def _password(settings: MqttSettings) -> str | None:
 
 
 def _tls(settings: MqttSettings) -> ssl.SSLContext:
-    in_hand = f"ca_file {settings.ca_file}"
+    loading = f"ca_file {settings.ca_file}"
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
         if settings.cert_file:
-            in_hand = f"cert_file {settings.cert_file} or its key"
+            loading = f"cert_file {settings.cert_file} or its key"
             # Without this OpenSSL would ask the terminal for the password of an encrypted key.
             context.load_cert_chain(settings.cert_file, settings.key_file, password=lambda: "")
     except (OSError, ValueError) as error:
-        raise _unusable(in_hand, error) from None
+        raise _unusable(loading, error) from None
     return context
 
 

@@ -17,19 +17,19 @@ class Listener:
     def __init__(self, settings: MqttSettings, inbox: Inbox) -> None:
         self._settings, self._inbox = settings, inbox
         self._stopped = threading.Event()
-        self._bell, self._rope = socket.socketpair()
-        self._rope.setblocking(False)
+        self._bell, self._ringer = socket.socketpair()
+        self._ringer.setblocking(False)
         self._thread = threading.Thread(target=self._run, name="mqtt sensor", daemon=True)
         self._thread.start()
 
-    def doubt(self) -> None:
-        """Test the connection now. One whose other end lost power looks just like a quiet one."""
+    def test_connection(self) -> None:
+        """A broker that has lost power looks just like a quiet one, until it is asked."""
         with suppress(OSError):
-            self._rope.send(b"!")
+            self._ringer.send(b"!")
 
     def stop(self) -> None:
         self._stopped.set()
-        self._rope.close()
+        self._ringer.close()
 
     def _run(self) -> None:
         pause_s = FIRST_PAUSE_S

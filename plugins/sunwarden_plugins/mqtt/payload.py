@@ -89,9 +89,9 @@ def _members(item: Any) -> dict[str, Any]:
 
 def _keys(item: Any) -> str:
     keys = list(_members(item))
-    more = ["..."] * (len(keys) > MOST_KEYS_SHOWN)
-    return ", ".join([*map(_quote, keys[:MOST_KEYS_SHOWN]), *more]) or "nothing"
+    shown = ", ".join(map(_quote, keys[:MOST_KEYS_SHOWN])) or "nothing"
+    return f"{shown}, ..." if len(keys) > MOST_KEYS_SHOWN else shown
 
 
 def _quote(text: str) -> str:
-    return ascii(text[:LONGEST_QUOTE] + "..." * (len(text) > LONGEST_QUOTE))
+    return ascii(text[:LONGEST_QUOTE] + "..." if len(text) > LONGEST_QUOTE else text)

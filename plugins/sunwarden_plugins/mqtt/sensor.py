@@ -49,7 +49,8 @@ class Mqtt(Sensor[MqttSettings]):
 
         self._found_nothing = False
         if self._listener is None:
-            self._inbox, self._first = Inbox(self.settings, self.context.clock), True
+            self._first = True
+            self._inbox = Inbox(self.settings, self.context.clock)
             self._listener = Listener(self.settings, self._inbox)
             self._stop = weakref.finalize(self, self._listener.stop)
 
@@ -61,15 +62,15 @@ class Mqtt(Sensor[MqttSettings]):
         readings, problems = self._inbox.look(first=first)
         self._found_nothing = bool(problems) and not readings
         if problems or not readings:
-            self._listener.doubt()
+            self._listener.test_connection()
         if problems:
             more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
             raise SensorError(problems[0] + more, readings)
         return readings
 
     def close(self) -> None:
-        # The gateway closes a sensor whose read found nothing, until the next sample. A node
-        # speaks between samples, so that once the listener stays, for as long as this sensor does.
+        # The gateway closes a sensor whose read found nothing, until the next sample. Nodes
+        # publish between samples, so that one close leaves the listener running.
         if self._found_nothing:
             self._found_nothing = False
         elif self._listener is not None:

@@ -95,10 +95,12 @@ class MqttSettings(Settings, frozen=True, kw_only=True):
             raise ValueError("url holds a login: give it as username and password or password_file")
         try:
             parts = urlsplit(self.url)
-            valid = parts.scheme in PORTS and self.host.encode("idna") and self.port
+            has_extras = parts.path.strip("/") or parts.query or parts.fragment
+            has_host = self.host.encode("idna") and " " not in self.host
+            valid = parts.scheme in PORTS and has_host and self.port and not has_extras
         except ValueError:
             valid = False
-        if not valid or parts.path.strip("/") or parts.query or parts.fragment or " " in self.host:
+        if not valid:
             raise ValueError("url must look like mqtt://host:1883 or mqtts://host:8883")
 
 

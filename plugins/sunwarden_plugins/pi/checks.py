@@ -29,10 +29,10 @@ class Undervoltage(Check):
         if dipped is None:
             return None
         now = datetime.fromisoformat(sample["time"])
-        if dipped or self._quiet_since is None or now < self._quiet_since:
-            self._quiet_since = now
         if not dipped:
+            self._quiet_since = min(now, self._quiet_since or now)  # The clock may step back.
             return False if now - self._quiet_since >= QUIET else None
+        self._quiet_since = now
         battery_v = sample.get("battery_voltage_v")
         return Finding(
             "The gateway's 5 V supply dipped too low, which can corrupt its memory card.",

@@ -18,6 +18,7 @@ UNDERVOLTAGE = "gateway_undervoltage"
 TEMPERATURE = "gateway_temp_c"
 FREE_SPACE = "gateway_free_mb"
 THERMAL_ZONE = "sys/class/thermal/thermal_zone0/temp"
+COLDEST_C, HOTTEST_C = -60, 150
 
 
 class Pi(Sensor[Settings]):
@@ -54,8 +55,9 @@ class Pi(Sensor[Settings]):
     def close(self) -> None:
         if self._alarm is not None:
             self._alarm.close()
-            self._alarm = None
-        self._close_thermometer()
+        if self._thermometer is not None:
+            self._thermometer.close()
+        self._alarm = self._thermometer = None
 
     @classmethod
     def scan(cls, buses: Buses) -> Iterator[dict[str, Any]]:
@@ -85,16 +87,12 @@ class Pi(Sensor[Settings]):
         try:
             celsius = int(os.pread(self._thermometer.fileno(), 16, 0).decode()) / 1000
         except (OSError, ValueError):
-            self._close_thermometer()
-            raise
-        if not -60 <= celsius <= 150:
-            raise ValueError(f"{celsius:.0f} °C is not credible")
-        return round(celsius, 1)
-
-    def _close_thermometer(self) -> None:
-        if self._thermometer is not None:
             self._thermometer.close()
             self._thermometer = None
+            raise
+        if not COLDEST_C <= celsius <= HOTTEST_C:
+            raise ValueError(f"{celsius:.0f} °C is not credible")
+        return round(celsius, 1)
 
     def _free_mb(self) -> float:
         with suppress(FileNotFoundError, NotADirectoryError):

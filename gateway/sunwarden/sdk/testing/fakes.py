@@ -78,7 +78,7 @@ class CommandChip:
 
 
 def _unanswered(why: str = "") -> OSError:
-    return OSError(errno.EREMOTEIO, os.strerror(errno.EREMOTEIO) + f": {why}" * bool(why))
+    return OSError(errno.EREMOTEIO, os.strerror(errno.EREMOTEIO) + (f": {why}" if why else ""))
 
 
 class FakeBuses(Buses):
