@@ -45,6 +45,8 @@ SIZES: dict[Kind, tuple[float, float]] = {
 }
 # The default daily window of each kind that has one, in solar hours.
 WINDOWS: dict[Kind, tuple[float, float]] = {"shading": (9, 11), "pyranometer_shaded": (0, 24)}
+# The key of [array] that limits the size of each kind that counts parts.
+COUNTED_IN = {"string_open": "strings", "modules_shorted": "modules_in_series"}
 
 
 class Fault(Settings, frozen=True):
@@ -85,13 +87,9 @@ class Fault(Settings, frozen=True):
             raise ValueError(f'the fault {kind} needs controller = "mppt" and no [battery]')
         if kind in ("battery_capacity_loss", "battery_overvoltage", "overload") and on_grid:
             raise ValueError(f"the fault {kind} needs a [battery]")
-        if kind == "string_open" and (self.size or 0) > array.strings:
-            raise ValueError(f"{kind} has size = {self.size:g}, but strings = {array.strings}")
-        if kind == "modules_shorted" and (self.size or 0) > array.modules_in_series:
-            raise ValueError(
-                f"{kind} has size = {self.size:g}, "
-                f"but modules_in_series = {array.modules_in_series}"
-            )
+        key = COUNTED_IN.get(kind)
+        if key and (self.size or 0) > getattr(array, key):
+            raise ValueError(f"{kind} has size = {self.size:g}, but {key} = {getattr(array, key)}")
 
     def holds(self, age_s: float, solar_hour: float) -> bool:
         start, end = self.hours or WINDOWS.get(self.kind, (0, 24))

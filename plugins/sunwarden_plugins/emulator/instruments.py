@@ -12,6 +12,7 @@ from sunwarden_plugins.emulator.truth import Truth
 COMMON = ("array_voltage_v", "array_current_a", "poa_w_m2", "module_temp_c", "air_temp_c")
 RMS = ("array_voltage_rms_v", "array_current_rms_a")
 BATTERY = ("battery_voltage_v", "battery_current_a", "battery_temp_c", "load_current_a")
+AS_THEY_ARE = (*BATTERY, "air_temp_c", "ac_power_w")
 # Noise is a share of the reading plus the same share of this much of the range.
 NOISE_FLOOR = 0.1
 
@@ -23,29 +24,17 @@ class Instruments:
         self._noise = settings.noise_pct / 100
         self._voltage_rms_gain = 1 + settings.voltage_rms_gain_pct / 100
         self._current_rms_gain = 1 + settings.current_rms_gain_pct / 100
-        ranges = {
-            "array_voltage_v": array.voc_v,
-            "array_voltage_rms_v": array.voc_v,
-            "array_current_a": array.isc_a,
-            "array_current_rms_a": array.isc_a,
-            "battery_current_a": array.isc_a,
-            "load_current_a": array.isc_a,
-            "poa_w_m2": 1000,
-            "module_temp_c": 100,
-            "air_temp_c": 100,
-            "battery_temp_c": 100,
-        }
-        self._floors = {name: NOISE_FLOOR * ranges.get(name, 0) for name in self.channels}
+        self._floors = {name: NOISE_FLOOR * _range(name, array) for name in self.channels}
         self._frozen: Readings = {}
 
     def read(self, truth: Truth, condition: Condition) -> Readings:
-        sensed, gauss, noise = self._sensed(truth, condition), self._gauss, self._noise
+        sensed = self._sensed(truth, condition)
         readings = {}
         for name, floor in self._floors.items():
             value = sensed[name]
             assert value is not None
             if name != "controller_limiting":
-                value += gauss(0.0, noise * (abs(value) + floor))
+                value += self._gauss(0.0, self._noise * (abs(value) + floor))
             if name in RMS:
                 value = abs(value)
             elif name == "duty_measured":
@@ -61,7 +50,7 @@ class Instruments:
         on_a, off_a = truth.on_current_a, truth.off_current_a
         shaded_w_m2 = truth.direct_w_m2 * (1 - condition.pyranometer_direct_share)
         rise_c = truth.module_temp_c - truth.air_temp_c
-        return {
+        return {name: getattr(truth, name) for name in AS_THEY_ARE} | {
             "array_voltage_v": on * on_v + off * off_v,
             "array_current_a": on * on_a + off * off_a,
             "array_voltage_rms_v": sqrt(on * on_v**2 + off * off_v**2) * self._voltage_rms_gain,
@@ -70,13 +59,14 @@ class Instruments:
             "controller_limiting": float(truth.limiting),
             "poa_w_m2": (truth.poa_w_m2 - shaded_w_m2) * condition.pyranometer_share,
             "module_temp_c": truth.air_temp_c + rise_c * condition.thermometer_contact,
-            "air_temp_c": truth.air_temp_c,
-            "battery_voltage_v": truth.battery_voltage_v,
-            "battery_current_a": truth.battery_current_a,
-            "battery_temp_c": truth.battery_temp_c,
-            "load_current_a": truth.load_current_a,
-            "ac_power_w": truth.ac_power_w,
         }
+
+
+def _range(channel: str, array: Array) -> float:
+    if channel.startswith("array_voltage"):
+        return array.voc_v
+    by_unit = {"_a": array.isc_a, "_w_m2": 1000, "_c": 100}
+    return next((size for unit, size in by_unit.items() if channel.endswith(unit)), 0)
 
 
 def _chosen(array: Array, on_grid: bool, settings: EmulatorSettings) -> tuple[str, ...]:

@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from math import expm1
 from random import Random
 
+MOST_ITERATIONS = 60
+KNOTS = 1009
+
 
 def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
     """Straight lines between the points of a table, level beyond its ends."""
@@ -36,15 +39,17 @@ def falling_root(
     if below >= 0:
         return high
     previous = 0.0
-    for _ in range(60):
+    for _ in range(MOST_ITERATIONS):
         x = low + (high - low) * above / (above - below)
         value = function(x)
         if abs(value) <= tolerance:
             break
         if value > 0:
-            low, above, below = x, value, below / 2 if previous > 0 else below
+            low, above = x, value
+            below = below / 2 if previous > 0 else below
         else:
-            high, below, above = x, value, above / 2 if previous < 0 else above
+            high, below = x, value
+            above = above / 2 if previous < 0 else above
         previous = value
     return x
 
@@ -57,11 +62,11 @@ class Wander:
 
     def __init__(self, seed: str, period_s: float) -> None:
         draw = Random(f"{seed} {period_s}").random
-        self._knots = [draw() for _ in range(1009)]
+        self._knots = [draw() for _ in range(KNOTS)]
         self._period_s = period_s
 
     def at(self, unix_s: float) -> float:
         turns, part = divmod(unix_s / self._period_s, 1)
-        index = int(turns) % len(self._knots)
+        index = int(turns) % KNOTS
         before, after = self._knots[index - 1], self._knots[index]
         return before + (after - before) * part * part * (3 - 2 * part)

@@ -3,7 +3,7 @@
 from sunwarden.pv.diode import Curve
 from sunwarden.sdk import Array, Battery, Home
 from sunwarden_plugins.emulator.battery import Bank
-from sunwarden_plugins.emulator.chemistry import CELLS, REGIMES
+from sunwarden_plugins.emulator.chemistry import CELLS, REGIMES, Regime
 from sunwarden_plugins.emulator.faults import Condition
 from sunwarden_plugins.emulator.flow import Delivery, Outlet, Step
 from sunwarden_plugins.emulator.loads import Loads
@@ -14,6 +14,11 @@ from sunwarden_plugins.emulator.stages import Stages
 from sunwarden_plugins.emulator.tracker import Tracker
 
 CONVERTER_EFFICIENCY = 0.96
+# What heat and the converter leave of the rated power.
+MPPT_YIELD = 0.85
+RESTART_OF_FLOAT = 0.98
+# A load gets no more current than pulls the battery down to this share of its voltage.
+LOWEST_SAG = 0.8
 # The share of the battery's voltage that a PWM switch drops at the array's rated current.
 SWITCH_DROP = 0.01
 # The default capacity, in hours of the array's rated charging current.
@@ -22,24 +27,17 @@ CAPACITY_H = 12
 # of the capacity.
 LOAD_OF_YIELD = 0.33
 LOAD_OF_CAPACITY = 0.2
+ARRAY_V_PER_BLOCK, ARRAY_V_PER_CELL = 15, 2.7
 
 
 class OffGrid:
     def __init__(self, home: Home, settings: EmulatorSettings, place: Place) -> None:
         array, battery = home.array, home.battery or _battery_for(home.array)
-        cells, regime = battery.cells, REGIMES[battery.chemistry]
-        if battery.float_v and regime.float_v:
-            float_v = battery.float_v / cells
-            regime = regime._replace(
-                float_v=float_v,
-                full_v=max(regime.full_v, float_v),
-                restart_v=min(regime.restart_v, 0.98 * float_v),
-            )
+        cells, regime = battery.cells, _regime_for(battery)
         self._controller: Tracker | Switch
         if array.controller == "mppt":
             self._controller = Tracker(CONVERTER_EFFICIENCY)
-            # Heat and the converter each take their part of the rated power.
-            charge_a = 0.85 * array.rated_w / (cells * regime.restart_v)
+            charge_a = MPPT_YIELD * array.rated_w / (cells * regime.restart_v)
         else:
             ohm = SWITCH_DROP * battery.nominal_v / array.imp_a
             self._controller = Switch(array.controller == "pwm-shunt", ohm)
@@ -63,8 +61,7 @@ class OffGrid:
         bank.begin(condition.capacity_share, outdoors.air_temp_c, step.lag_s)
         extra_a = condition.overload * self._best_mean_a
         load_a = self._loads.current_a(step.unix_s, outdoors.solar_hour, bank.voltage_v, extra_a)
-        # A load that would collapse the voltage gets only what the battery can give.
-        load_a = min(load_a, max(0.0, -bank.current(0.8 * bank.voltage(0))))
+        load_a = min(load_a, max(0.0, -bank.current(LOWEST_SAG * bank.voltage(0))))
         allowed_a = max(0.0, self._stages.allowed_a(condition.setpoint_rise) + load_a)
         outlet = Outlet(lambda output_a: bank.voltage(output_a - load_a), allowed_a, bank.ohm)
         if isinstance(self._controller, Tracker):
@@ -84,7 +81,17 @@ class OffGrid:
         return Delivery(flow, stage, values)
 
 
+def _regime_for(battery: Battery) -> Regime:
+    regime = REGIMES[battery.chemistry]
+    if not (battery.float_v and regime.float_v):
+        return regime
+    float_v = battery.float_v / battery.cells
+    restart_v = min(regime.restart_v, RESTART_OF_FLOAT * float_v)
+    return regime._replace(float_v=float_v, full_v=max(regime.full_v, float_v), restart_v=restart_v)
+
+
 def _battery_for(array: Array) -> Battery:
     """The largest lead-acid bank that a PWM controller can fill from this array."""
-    blocks = int(array.vmp_v / 15)
-    return Battery("lead-acid", 12 * blocks or 2 * max(1, int(array.vmp_v / 2.7)))
+    if blocks := int(array.vmp_v / ARRAY_V_PER_BLOCK):
+        return Battery("lead-acid", 12 * blocks)
+    return Battery("lead-acid", 2 * max(1, int(array.vmp_v / ARRAY_V_PER_CELL)))

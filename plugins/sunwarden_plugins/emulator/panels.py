@@ -14,6 +14,7 @@ from sunwarden_plugins.emulator.weather import Outdoors
 THERMAL_LAG_S = 420.0
 # `glass_transmission` averaged over the sky.
 DIFFUSE_TRANSMISSION = 0.95
+DARK_W_M2 = 1e-3
 NO_CURVE = Curve(0.0, 1.0, 0.0, 0.0, 1.0)
 
 
@@ -21,8 +22,7 @@ class Panels:
     """The modules and their wires, as seen from the controller's terminals."""
 
     def __init__(self, array: Array, derate_pct: float, wire_loss_pct: float) -> None:
-        module = array.module
-        label = Label._make(getattr(module, name) for name in Label._fields)
+        label = Label._make(getattr(array.module, name) for name in Label._fields)
         self._array = array
         self._module = fit_label(label)
         self._share = 1 - derate_pct / 100
@@ -42,7 +42,7 @@ class Panels:
         self.cell_temp_c = cell_from_back(self.module_temp_c, direct + diffuse)
         admitted = direct * glass_transmission(outdoors.incidence) + diffuse * DIFFUSE_TRANSMISSION
         self.effective_w_m2 = admitted * condition.light_share
-        if self._model is None or self.effective_w_m2 < 1e-3:
+        if self._model is None or self.effective_w_m2 < DARK_W_M2:
             return NO_CURVE
         return self._model.at(self.effective_w_m2 * self._share, self.cell_temp_c)
 

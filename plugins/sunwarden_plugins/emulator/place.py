@@ -5,7 +5,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from sunwarden.pv.sun import Plane, clear_sky, on_plane, position
-from sunwarden.pv.units import HOUR_S
+from sunwarden.pv.units import DAY_S, HOUR_S
 from sunwarden.sdk import Home
 
 DEFAULT_LATITUDE = 15.0
@@ -46,4 +46,5 @@ class Place(NamedTuple):
 def _meridian(timezone: str) -> float:
     zone = ZoneInfo(timezone)
     offsets = (datetime.fromtimestamp(day, zone).utcoffset() for day in SEASONS_UNIX_S)
-    return min(offset.total_seconds() for offset in offsets if offset is not None) / 240
+    winter_s = min(offset.total_seconds() for offset in offsets if offset is not None)
+    return winter_s / (DAY_S / 360)

@@ -26,9 +26,9 @@ class Plant:
         self.on_grid = home.array.controller == "mppt" and home.battery is None
         for fault in settings.fault:
             fault.check_against(home, self.on_grid)
-        place, recording = Place.of(home), None
-        if settings.weather_file is not None:
-            recording = Recording(Path(settings.weather_file), home.site.timezone)
+        place = Place.of(home)
+        file = settings.weather_file
+        recording = None if file is None else Recording(Path(file), home.site.timezone)
         self._array = home.array
         self._weather = Weather(place, settings.clouds, settings.seed, recording)
         self._panels = Panels(home.array, settings.derate_pct, settings.wire_loss_pct)
@@ -55,7 +55,8 @@ class Plant:
         outdoors, panels = self._weather.at(unix_s), self._panels
         holding = [fault for fault in self._faults if fault.holds(age_s, outdoors.solar_hour)]
         if holding != self._holding:
-            self._holding, self.condition = holding, condition_under(holding, self._array)
+            self._holding = holding
+            self.condition = condition_under(holding, self._array)
         curve = panels.step(outdoors, self.condition, lag_s)
         step = Step(unix_s, step_s, lag_s, outdoors)
         flow, stage, values = self._system.step(curve, step, self.condition)

@@ -20,13 +20,16 @@ from sunwarden_plugins.emulator.numeric import interpolate
 
 LONGEST_BRIDGED_S = 3 * HOUR_S
 MAX_LINE_CHARS = 100_000
+HEADER_WITHIN_LINES, MOST_NAMES_SHOWN = 50, 30
+# Larger numbers are milliseconds, or dates without their dashes.
+LATEST_UNIX_S = 1e10
 MISSING = re.compile(r"|-+|n/?a|nan|null|[+-]?inf|#.+|-9999([.,]0*)?", re.IGNORECASE)
 # What a row of units may say under each column.
 UNITS = {"poa_w_m2": ("", "w_m2", "w_m_2"), "air_temp_c": ("", "c", "degc", "deg_c")}
 
 
 class Recording:
-    """A file with the columns `time`, `poa_w_m2` and, if it likes, `air_temp_c`.
+    """A file with the columns `time`, `poa_w_m2` and, optionally, `air_temp_c`.
 
     Outside its own dates the recording repeats, moved by whole days. A bad file raises
     `ValueError`.
@@ -64,7 +67,7 @@ class Recording:
 
     def _read(self, file: io.BufferedReader) -> None:
         lines = _lines(file)
-        head = list(islice(lines, 50))
+        head = list(islice(lines, HEADER_WITHIN_LINES))
         at, delimiter, names = _find_header(head)
         rows = csv.reader(chain(head[at + 1 :], lines), delimiter=delimiter, skipinitialspace=True)
         before: list[str] = []
@@ -74,9 +77,10 @@ class Recording:
                 continue
             if "".join(cells[len(names) :]).strip():
                 raise ValueError(f"{len(cells)} fields under {len(names)} headers")
-            row, before = dict(zip(names, map(str.strip, cells), strict=False)), cells
+            before = cells
+            row = dict(zip(names, map(str.strip, cells), strict=False))
             if self._last_s is None and all(_name(row.get(n, "")) in UNITS[n] for n in UNITS):
-                continue
+                continue  # A row of units.
             if not any("." in row.get(name, "") for name in UNITS):
                 row |= {name: row[name].replace(",", ".") for name in UNITS if name in row}
             self._add(row)
@@ -96,8 +100,7 @@ class Recording:
 
     def _moment(self, text: str) -> float:
         try:
-            # Larger numbers are milliseconds, or dates without their dashes.
-            if text.replace(".", "", 1).isdigit() and float(text) < 1e10:
+            if text.replace(".", "", 1).isdigit() and float(text) < LATEST_UNIX_S:
                 return float(text)
             moment = datetime.fromisoformat(text)
         except ValueError:
@@ -136,7 +139,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
     _, at, delimiter, names = best
     for needed in ("time", "poa_w_m2"):
         if needed not in names:
-            found = ", ".join(map(repr, names[:30])) or "nothing"
+            found = ", ".join(map(repr, names[:MOST_NAMES_SHOWN])) or "nothing"
             raise ValueError(f"no column is named {needed}; the header has {found}")
     for name in ("time", *UNITS):
         if names.count(name) > 1:

@@ -12,6 +12,8 @@ LEAST_DUTY = 0.001
 PERTURB_S = 0.1
 # After this many turns under one sky, the tracker only rocks about the peak.
 TURNS_TO_SETTLE = 3
+# It stops climbing at this multiple of the power that the battery may be given.
+OVERSHOOT = 1.02
 
 
 class Tracker:
@@ -65,7 +67,7 @@ class Tracker:
                 self._direction = -self._direction
                 turns += 1
             self._power_w = power_w
-            if turns == TURNS_TO_SETTLE or power_w > 1.02 * enough_w:
+            if turns == TURNS_TO_SETTLE or power_w > OVERSHOOT * enough_w:
                 break
 
     def _settle(self, curve: Curve, outlet: Outlet) -> Point:
