@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 from msgspec import Meta
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._modbus.wire import Wire, ask_for_rs485
-from sunwarden_plugins._serial.port import open_port
-from sunwarden_plugins._serial.sensor import SerialSettings
+from sunwarden_plugins._modbus.wire import Wire
+from sunwarden_plugins._serial import SerialSettings, ask_for_rs485, open_port
 
 if TYPE_CHECKING:
     from serial import Serial
 
 Parity = Literal["none", "even", "odd"]
-Registers = dict[int, int]
 
 # Renogy wants more than 10 ms between frames, which is longer than Modbus itself asks for.
 GAP_S = 0.012
@@ -66,7 +64,7 @@ class Device:
         self.address = settings.address
         self.name = f"address {settings.address} on {settings.port}"
 
-    def registers(self, function: Literal[3, 4], first: int, count: int) -> Registers:
+    def registers(self, function: Literal[3, 4], first: int, count: int) -> dict[int, int]:
         """A run of holding (3) or input (4) registers, by address.
 
         A reply does not say which registers it holds. Give each run of a driver its own length,

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from sunwarden.sdk import Buses, SensorError
 from sunwarden_plugins._modbus.device import Device, Line, ModbusSettings, connect
-from sunwarden_plugins._serial.port import open_port
+from sunwarden_plugins._serial import open_port
 
 # Long enough to hear whatever speaks once a second, as VE.Direct and GPS receivers do.
 LISTEN_S = 1.2

@@ -1,10 +1,12 @@
 """Sole use of a serial port for one read, with failures put in an installer's words."""
 
 import errno
+import fcntl
 import os
+import struct
 import termios
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from sunwarden.sdk import Buses, SensorError
@@ -13,6 +15,10 @@ if TYPE_CHECKING:
     from serial import Serial
 
 QUEUE_S = 6.0
+# From Linux's asm-generic/ioctls.h and linux/serial.h.
+TIOCGRS485, TIOCSRS485 = 0x542E, 0x542F
+SERIAL_RS485 = struct.Struct("I28s")
+ENABLED, RX_DURING_TX = 1 << 0, 1 << 4
 
 
 @contextmanager
@@ -61,6 +67,20 @@ def open_port(
             raise SensorError(
                 f"{path} failed in use: check its USB plug, and that no other program has it open"
             ) from None
+
+
+def ask_for_rs485(descriptor: int, *, hear_itself: bool) -> None:
+    """Have the port turn its line driver on to send. Most adapters do so unasked, and refuse.
+
+    The polarity is left to the port's driver. xr_serial, for EPEver's cable, takes the RTS flags
+    the other way round from the Pi's UART, so pyserial's default would leave that cable mute.
+    """
+    with suppress(OSError):
+        now = fcntl.ioctl(descriptor, TIOCGRS485, bytes(SERIAL_RS485.size))
+        flags, rest = SERIAL_RS485.unpack(now)
+        if not flags & ENABLED:
+            flags |= ENABLED | (RX_DURING_TX if hear_itself else 0)
+            fcntl.ioctl(descriptor, TIOCSRS485, SERIAL_RS485.pack(flags, rest))
 
 
 def _why_not_open(buses: Buses, path: str, error: Exception) -> str:

@@ -24,7 +24,11 @@ class Instruments:
         self._noise = settings.noise_pct / 100
         self._voltage_rms_gain = 1 + settings.voltage_rms_gain_pct / 100
         self._current_rms_gain = 1 + settings.current_rms_gain_pct / 100
-        self._floors = {name: NOISE_FLOOR * _range(name, array) for name in self.channels}
+        ranges = {"poa_w_m2": 1000.0}
+        ranges |= {name: array.voc_v for name in self.channels if name.startswith("array_voltage")}
+        ranges |= {name: array.isc_a for name in self.channels if name.endswith("_a")}
+        ranges |= {name: 100 for name in self.channels if name.endswith("_c")}
+        self._floors = {name: NOISE_FLOOR * ranges.get(name, 0) for name in self.channels}
         self._frozen: Readings = {}
 
     def read(self, truth: Truth, condition: Condition) -> Readings:
@@ -60,13 +64,6 @@ class Instruments:
             "poa_w_m2": (truth.poa_w_m2 - shaded_w_m2) * condition.pyranometer_share,
             "module_temp_c": truth.air_temp_c + rise_c * condition.thermometer_contact,
         }
-
-
-def _range(channel: str, array: Array) -> float:
-    if channel.startswith("array_voltage"):
-        return array.voc_v
-    by_unit = {"_a": array.isc_a, "_w_m2": 1000, "_c": 100}
-    return next((size for unit, size in by_unit.items() if channel.endswith(unit)), 0)
 
 
 def _chosen(array: Array, on_grid: bool, settings: EmulatorSettings) -> tuple[str, ...]:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from sunwarden.sdk import Stage
-from sunwarden_plugins._modbus.device import Registers
-from sunwarden_plugins._modbus.values import array_current_a, signed
-from sunwarden_plugins._serial.sensor import Values
+from sunwarden_plugins._modbus import array_current_a, signed
+from sunwarden_plugins._serial import Values
+
+Registers = dict[int, int]
 
 # What a controller with no battery probe reports, to the hundredth, if not its own temperature.
 NO_PROBE_C = 25.0

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunwarden.sdk import Buses, Readings, SensorError
-from sunwarden_plugins._modbus.device import Device, Line, ModbusSettings, Refused, connect
-from sunwarden_plugins._modbus.scan import probe, quiet_ports
-from sunwarden_plugins._serial.sensor import LOADS_NOTE, SerialSensor
+from sunwarden_plugins import _modbus as modbus
+from sunwarden_plugins._serial import LOADS_NOTE, SerialSensor
 from sunwarden_plugins.epever.registers import CHARGING, COUNTERS, RUNS, Run
 
-FACTORY = Line(115200)
+FACTORY = modbus.Line(115200)
 LOWEST_BATTERY_V, HIGHEST_BATTERY_V = 5, 75
 # The counters move in steps of 10 Wh, and every request costs two wake-ups.
 COUNTERS_EVERY_S = 600.0
@@ -18,7 +17,7 @@ LOAD, LOAD_TOTAL = "load_current_a", "controller_load_total_wh"
 OF_THE_LOAD = (LOAD, LOAD_TOTAL, "controller_load_today_wh", "battery_current_a")
 
 
-class Epever(SerialSensor[ModbusSettings]):
+class Epever(SerialSensor[modbus.ModbusSettings]):
     """An EPEver Tracer or LandStar charge controller, on RS-485."""
 
     driver = "epever"
@@ -34,25 +33,26 @@ class Epever(SerialSensor[ModbusSettings]):
 
     def measure(self) -> Readings:
         readings: Readings = {}
-        with connect(self.context.buses, self.settings, FACTORY) as device:
+        with modbus.connect(self.context.buses, self.settings, FACTORY) as device:
             for run in self._runs_due():
                 try:
                     readings |= _read(device, run)
                 except SensorError as error:
-                    if not (isinstance(error, Refused) and readings):
-                        raise SensorError(str(error), self._without_unused_load(readings)) from None
+                    if not (isinstance(error, modbus.Refused) and readings):
+                        raise SensorError(str(error), self._credible(readings)) from None
                     # It answered before, so it is an EPEver, but a model without these registers.
                     self._runs.remove(run)
-        return self._without_unused_load(readings)
+        return self._credible(readings)
 
     @classmethod
     def scan(cls, buses: Buses) -> Iterator[dict[str, Any]]:
-        for port in quiet_ports(buses):
-            readings = probe(buses, port, FACTORY, lambda device: _read(device, CHARGING))
+        for port in modbus.quiet_ports(buses):
+            readings = modbus.probe(buses, port, FACTORY, lambda device: _read(device, CHARGING))
             if readings and LOWEST_BATTERY_V < readings["battery_voltage_v"] < HIGHEST_BATTERY_V:
                 yield {"port": port, "note": LOADS_NOTE}
 
-    def _without_unused_load(self, readings: Readings) -> Readings:
+    def _credible(self, readings: Readings) -> Readings:
+        """Leave out the load's channels while its terminals have never carried a current."""
         self._load_total_wh = readings.get(LOAD_TOTAL, self._load_total_wh)
         if self._load_total_wh != 0 or readings.get(LOAD):
             return readings
@@ -66,6 +66,6 @@ class Epever(SerialSensor[ModbusSettings]):
         return list(self._runs)
 
 
-def _read(device: Device, run: Run) -> Readings:
+def _read(device: modbus.Device, run: Run) -> Readings:
     values = run.decode(device.registers(4, run.first, run.length))
     return {name: value for name, value in values.items() if value is not None}

@@ -4,8 +4,7 @@ import struct
 from typing import Literal, NamedTuple, Protocol
 
 from sunwarden.sdk import SensorError
-from sunwarden_plugins._modbus.device import Device, Line
-from sunwarden_plugins._modbus.values import signed
+from sunwarden_plugins._modbus import Device, Line, signed
 
 Format = Literal["u16", "s16", "u32", "s32", "f32"]
 STRUCT_CODES = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}

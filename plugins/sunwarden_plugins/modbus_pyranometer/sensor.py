@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from sunwarden.sdk import CHANNELS, Buses, ChannelName, Positive, SensorError
-from sunwarden_plugins._modbus.device import Line, ModbusSettings, connect
-from sunwarden_plugins._modbus.scan import probe, quiet_ports
-from sunwarden_plugins._serial.sensor import SerialSensor, Values
+from sunwarden_plugins._modbus import Line, ModbusSettings, connect, probe, quiet_ports
+from sunwarden_plugins._serial import SerialSensor, Values
 from sunwarden_plugins.modbus_pyranometer.models import MODELS, Format, Hukseflux, Model, OneNumber
 
 BODY_CHANNEL = "pyranometer_temp_c"

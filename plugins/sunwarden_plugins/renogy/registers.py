@@ -1,9 +1,10 @@
 """The holding registers of the Rover protocol, and what they mean."""
 
 from sunwarden.sdk import Stage
-from sunwarden_plugins._modbus.device import Registers
-from sunwarden_plugins._modbus.values import array_current_a
-from sunwarden_plugins._serial.sensor import Values
+from sunwarden_plugins._modbus import array_current_a
+from sunwarden_plugins._serial import Values
+
+Registers = dict[int, int]
 
 LIVE = range(0x0100, 0x0123)
 MODEL = range(0x000C, 0x0014)

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._modbus.device import Device, Line, ModbusSettings, Refused, connect
-from sunwarden_plugins._modbus.scan import probe, quiet_ports
-from sunwarden_plugins._serial.sensor import SerialSensor, Values
-from sunwarden_plugins.renogy.registers import LIVE, MODEL, model_name, values
+from sunwarden_plugins import _modbus as modbus
+from sunwarden_plugins._serial import SerialSensor, Values
+from sunwarden_plugins.renogy.registers import LIVE, MODEL, Registers, model_name, values
 
-FACTORY = Line(9600)
+FACTORY = modbus.Line(9600)
 HIGHEST_BATTERY_V = 100
 # Some controllers leave the factory with another address than 1; they answer to 255 as well.
 SCANNED_ADDRESSES = (1, 255)
 
 
-class RenogySettings(ModbusSettings, frozen=True, kw_only=True):
+class RenogySettings(modbus.ModbusSettings, frozen=True, kw_only=True):
     loads_on_controller: bool = False
     battery_probe: bool = False
 
@@ -37,7 +36,7 @@ class Renogy(SerialSensor[RenogySettings]):
         return [name for name in super().channels() if probed or name != "battery_temp_c"]
 
     def measure(self) -> Values:
-        with connect(self.context.buses, self.settings, FACTORY) as device:
+        with modbus.connect(self.context.buses, self.settings, FACTORY) as device:
             found = self._values(self._live(device))
         battery_v, soc_pct = found["battery_voltage_v"] or 0, found["controller_soc_pct"] or 0
         # The controller runs on the battery, so it cannot be answering at 0 V.
@@ -50,9 +49,9 @@ class Renogy(SerialSensor[RenogySettings]):
 
     @classmethod
     def scan(cls, buses: Buses) -> Iterator[dict[str, Any]]:
-        for port in quiet_ports(buses):
+        for port in modbus.quiet_ports(buses):
             for address in SCANNED_ADDRESSES:
-                if model := probe(buses, port, FACTORY, _model, address):
+                if model := modbus.probe(buses, port, FACTORY, _model, address):
                     yield {
                         "port": port,
                         "address": address,
@@ -62,16 +61,16 @@ class Renogy(SerialSensor[RenogySettings]):
                     }
                     break
 
-    def _live(self, device: Device) -> dict[int, int]:
+    def _live(self, device: modbus.Device) -> Registers:
         try:
             return device.registers(3, LIVE.start, self._count)
-        except Refused:
+        except modbus.Refused:
             # A Renogy has no use for the last register, and may not have it.
             registers = device.registers(3, LIVE.start, len(LIVE) - 1)
             self._count = len(registers)
             return registers
 
-    def _values(self, registers: dict[int, int]) -> Values:
+    def _values(self, registers: Registers) -> Values:
         return values(
             registers,
             loads_on_controller=self.settings.loads_on_controller,
@@ -79,5 +78,5 @@ class Renogy(SerialSensor[RenogySettings]):
         )
 
 
-def _model(device: Device) -> str | None:
+def _model(device: modbus.Device) -> str | None:
     return model_name(device.registers(3, MODEL.start, len(MODEL)))

@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from sunwarden.sdk import Stage
-from sunwarden_plugins._serial.sensor import Values
+from sunwarden_plugins._serial import Values
 from sunwarden_plugins.vedirect.parser import Block
 
 Kind = Literal["charger", "monitor"]

@@ -3,7 +3,7 @@
 import time
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._serial.port import open_port
+from sunwarden_plugins._serial import open_port
 from sunwarden_plugins.vedirect.fields import Kind, kind_of
 from sunwarden_plugins.vedirect.parser import Block, Parser
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 from msgspec import Meta
 
 from sunwarden.sdk import Buses, SensorError
-from sunwarden_plugins._serial.sensor import LOADS_NOTE, SerialSensor, SerialSettings, Values
+from sunwarden_plugins._serial import LOADS_NOTE, SerialSensor, SerialSettings, Values
 from sunwarden_plugins.vedirect.fields import Kind, values
 from sunwarden_plugins.vedirect.listen import NAP_S, listen
 
