@@ -8,11 +8,13 @@ from sunwarden.records import Record, charge_of, is_monitored, total_dark_h
 
 # Hours without power are added up over this many days, with today.
 RECENT_DAYS = 7
-# An estimate is told in steps of this many points. With more error than the first of the others it
-# is told as a range, and with more than the second it says nothing.
+# An estimate is told in steps of STEP_PCT. With an error above NARROW_PCT it is told as a range,
+# and above USELESS_PCT not at all.
 STEP_PCT, NARROW_PCT, USELESS_PCT = 5, 8.0, 35.0
-# From this many hours on, they are told as days; and beyond the last, use is anyone's guess.
+# From DAYS_FROM_H on, hours are told as days. Beyond MOST_H, the home's use is anyone's guess.
 DAYS_FROM_H, MOST_H = 48.0, 14 * 24.0
+# A capacity below this is told to a tenth.
+SMALL_AH = 20
 TONIGHT = {
     "enough": "enough for tonight",
     "close": "may not last the night",
@@ -98,7 +100,7 @@ def capacity(battery: Record) -> str | None:
     if "capacity_ah" not in battery:
         return None
     amount, error = battery["capacity_ah"], battery.get("capacity_error_ah")
-    decimals = 1 if amount < 20 else 0
+    decimals = 1 if amount < SMALL_AH else 0
     return f"{amount:,.{decimals}f}{f' ± {error:,.{decimals}f}' if error else ''} Ah"
 
 
@@ -132,4 +134,4 @@ def lines(battery: Record, period: str) -> Iterator[tuple[str, str]]:
 
 
 def _count(number: int, unit: str) -> str:
-    return f"{number:,} {unit}{'s' * (number != 1)}"
+    return f"1 {unit}" if number == 1 else f"{number:,} {unit}s"

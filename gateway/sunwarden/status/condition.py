@@ -17,8 +17,8 @@ from sunwarden.pv.units import DAY_S
 from sunwarden.records import Record, format_time, is_monitored
 from sunwarden.status import battery
 
-# Until the journal is large enough to measure.
-TYPICAL_RECORD_BYTES = 220
+# A record is taken to be this size until the journal holds enough of them to measure.
+TYPICAL_RECORD_BYTES, ENOUGH_RECORDS = 220, 2000
 
 
 class Standing(NamedTuple):
@@ -49,17 +49,19 @@ def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> 
     # As stored: an analyser drops some at once if the configuration has been edited meanwhile.
     ledger = msgspec.json.decode(state.get("analysis", b"{}"), type=Memory).ledger
     analyser = analyser or Analyser(config, saved=state)
-    number, stream, _ = reader.streams()[-1]
-    last_seq = max(0, reader.last_id() - (number << SEQ_BITS))
-    backlog, (used, size) = reader.backlog(), reader.sizes()
+    stream_number, stream, _ = reader.streams()[-1]
+    last_seq = max(0, reader.last_id() - (stream_number << SEQ_BITS))
+    backlog, card = reader.backlog(), standin.Card.load(reader.db)
+    used_bytes, file_bytes = reader.sizes()
 
-    # Sent records make way for new ones, so the room that matters is what the backlog can grow to.
     held = last_seq - marks.dropped_sent - marks.dropped_unsent
-    each = used / held if held > 2000 and not number else TYPICAL_RECORD_BYTES
-    card, max_mb = standin.Card.load(reader.db), config.storage.max_mb
+    measurable = held > ENOUGH_RECORDS and not stream_number
+    record_bytes = used_bytes / held if measurable else TYPICAL_RECORD_BYTES
+    max_mb = config.storage.max_mb
     room = DiskRoom(reader.directory / FILE_NAME, max_mb)
-    limit = min(max_mb, standin.MOST_MB) * 1e6 if card else room.limit_bytes(size)
-    days = max(0.0, limit / each - backlog) * config.sampling.interval_s / DAY_S
+    limit_bytes = min(max_mb, standin.MOST_MB) * 1e6 if card else room.limit_bytes(file_bytes)
+    # Sent records make way for new ones, so the room that matters is what the backlog can grow to.
+    days = max(0.0, limit_bytes / record_bytes - backlog) * config.sampling.interval_s / DAY_S
 
     status: dict[str, Any] = {
         "site": config.site.id,
@@ -71,26 +73,30 @@ def gather(reader: Reader, config: Config, analyser: Analyser | None = None) -> 
         "dropped_sent": marks.dropped_sent,
         "dropped_unsent": marks.dropped_unsent,
         "storage": msgspec.to_builtins(storage_of(marks, card)),
-        "journal_mb": round(size / 1e6, 2),
+        "journal_mb": round(file_bytes / 1e6, 2),
         "days_of_room": round(days, 1 if days > 1 else 4),
         "sensors": msgspec.json.decode(state.get("sensors", b"{}")),
         "faults": _faults(ledger),
         "scope": standing(analyser).scope,
     }
     if config.mqtt:
-        link = msgspec.json.decode(
-            state.get("link", b'{"connected": false, "detail": "not tried yet"}')
-        )
-        if "since" in link:
-            link["since"] = format_time(round(link["since"]))
-        if not running:
-            link = {"connected": False, "detail": "the daemon is not running"}
-        status["link"] = {"broker": config.mqtt.address, **link}
+        status["link"] = {"broker": config.mqtt.address, **_link(state, running)}
     for sample in reader.newest("sample"):
         status["sample"] = sample.record
         if config.battery or "battery_soc_pct" in status["sample"]:
             status["battery"] = _battery(reader, analyser, status["sample"])
     return status
+
+
+def _link(state: dict[str, bytes], running: bool) -> Record:
+    if not running:
+        return {"connected": False, "detail": "the daemon is not running"}
+    if "link" not in state:
+        return {"connected": False, "detail": "not tried yet"}
+    link: Record = msgspec.json.decode(state["link"])
+    if "since" in link:
+        link["since"] = format_time(round(link["since"]))
+    return link
 
 
 def _battery(reader: Reader, analyser: Analyser, sample: Record) -> Record:
@@ -106,7 +112,7 @@ def _battery(reader: Reader, analyser: Analyser, sample: Record) -> Record:
 
 
 def _faults(ledger: Ledger) -> list[Record]:
-    """Worst first, but one that comes and goes and is away follows all that are showing."""
+    """Those that are showing come before those that are away just now, and then worst first."""
     faults = [
         fault.fields("raised") | {"showing": fault.absent_age_s is None}
         for fault in ledger.active.values()
