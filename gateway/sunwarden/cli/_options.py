@@ -17,6 +17,11 @@ from sunwarden.errors import InputError
 from sunwarden.sdk.text import escaped, harmless
 
 FILE = click.Path(path_type=Path, readable=False)
+PORT = click.IntRange(0, 65_535)
+WIDTH = 88
+JSON_LINES_AT_ONCE = 100
+
+Command = Callable[..., None]
 
 
 def _for_service(ctx: click.Context, _option: click.Parameter, path: Path) -> Path:
@@ -35,8 +40,10 @@ _config_option = partial(
 )
 # Under sudo, what a command with this option makes belongs to the service.
 config_option = _config_option(callback=_for_service)
-# For a command that sees to that itself.
+# For a command that decides for itself whether to act for the service.
 plain_config_option = _config_option()
+# For a command that reads no configuration, so that the flag can be given to it all the same.
+ignored_config_option = click.option("--config", hidden=True, expose_value=False)
 database_option = click.option(
     "--database",
     required=True,
@@ -54,9 +61,16 @@ silence_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 
 
+def with_options(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
+    """`--help` lists them in the order given."""
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
 def print_json(objects: Iterable[Any]) -> None:
     encode, remaining = msgspec.json.Encoder().encode_lines, iter(objects)
-    while chunk := list(islice(remaining, 100)):
+    while chunk := list(islice(remaining, JSON_LINES_AT_ONCE)):
         sys.stdout.buffer.write(escaped(encode(chunk).decode()).encode())
     sys.stdout.buffer.flush()
 
@@ -79,7 +93,11 @@ def print_table(rows: Sequence[Sequence[object]], right_from: int | None = None)
 
 
 def print_wrapped(text: str, indent: str = "") -> None:
-    click.echo(click.wrap_text(printable(text), 88, indent, indent))
+    click.echo(click.wrap_text(printable(text), WIDTH, indent, indent))
+
+
+def print_aside(text: str) -> None:
+    click.echo(printable(text), err=True)
 
 
 def on_termination(stop: Callable[[], None]) -> None:

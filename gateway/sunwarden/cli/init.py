@@ -1,6 +1,6 @@
 import os
 import sys
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ import click
 
 from sunwarden import config
 from sunwarden.acquire.registry import Registry
-from sunwarden.cli._options import plain_config_option, printable
+from sunwarden.cli._options import Command, plain_config_option, print_aside, with_options
 from sunwarden.cli._sudo import share_with_service
 from sunwarden.commission import survey, template
 from sunwarden.commission.answers.interview import Interview
@@ -18,12 +18,9 @@ from sunwarden.errors import InputError
 from sunwarden.sdk import Buses
 
 
-def _question_options(command: Callable[..., None]) -> Callable[..., None]:
-    for question in reversed(QUESTIONS):
-        command = click.option(*question.flags.split(), question.key, help=f"{question.text}.")(
-            command
-        )
-    return command
+def _question_options(command: Command) -> Command:
+    options = [click.option(*q.flags, q.key, help=f"{q.text}.") for q in QUESTIONS]
+    return with_options(command, options)
 
 
 @click.command()
@@ -37,23 +34,14 @@ def _question_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--scan", is_flag=True, help="Add the sensors that can be found.")
 @click.option("--emulator", is_flag=True, help="Add an emulated home, to try things out.")
 @click.option("--force", is_flag=True, help="Replace the file, keeping the old one as .bak.")
-def command(config_path: Path, scan: bool, emulator: bool, force: bool, **answers: Any) -> None:
+def command(config_path: Path, scan: bool, emulator: bool, force: bool, **flags: Any) -> None:
     """Write a commented configuration, asking for what the flags do not give."""
     if os.path.exists(config_path) and not force:
         raise InputError(f"{config_path} already exists; --force replaces it")
     folder = next(path for path in config_path.absolute().parents if os.path.exists(path))
     if not os.access(folder, os.W_OK):
         raise InputError(f"{config_path} cannot be written; use sudo, or choose another --config")
-    for key in ("password_file", "ca_file", "directory"):
-        answers[key] = answers[key] and os.path.abspath(answers[key])
-    asking = sys.stdin.isatty() or all(answers[question.key] is None for question in QUESTIONS)
-    asking = asking and any(answers[q.key] is None for q in QUESTIONS if q.default is None)
-    answers = Interview(_put if asking else None, _say, sys.stdin.isatty()).hold(answers)
-    for key in ("capacity_ah", "username"):
-        answers[key] = answers.get(key) or None
-    if asking and answers["url"] and answers["username"] and not answers["password_file"]:
-        answers["password"] = _ask("--password-file", "Password", hide_input=True)
-    text = template.render(answers)
+    text = template.render(_answers(flags))
     try:
         config.parse(text, config_path)
     except InputError as error:
@@ -65,17 +53,29 @@ def command(config_path: Path, scan: bool, emulator: bool, force: bool, **answer
     click.echo(f"Wrote {config_path}. Next, {step}, then run `sunwarden check`.")
 
 
+def _answers(flags: dict[str, Any]) -> dict[str, Any]:
+    """It asks only if a needed answer is missing: at a terminal, or else if no flag gives any."""
+    for key in ("password_file", "ca_file", "directory"):
+        flags[key] = flags[key] and os.path.abspath(flags[key])
+    missing = [question for question in QUESTIONS if flags[question.key] is None]
+    may_ask = sys.stdin.isatty() or len(missing) == len(QUESTIONS)
+    asking = may_ask and any(question.default is None for question in missing)
+    answers = Interview(_put if asking else None, print_aside, sys.stdin.isatty()).hold(flags)
+    for key in ("capacity_ah", "username"):
+        answers[key] = answers.get(key) or None
+    logs_in = answers["url"] and answers["username"]
+    if asking and logs_in and not answers["password_file"]:
+        answers["password"] = _ask("--password-file", "Password", hide_input=True)
+    return answers
+
+
 def _put(question: Question, default: str | None) -> str:
-    return str(_ask(question.flag, question.text, default=default))
+    return _ask(question.flag, question.text, default=default)
 
 
-def _say(text: str) -> None:
-    click.echo(printable(text), err=True)
-
-
-def _ask(flag: str, text: str, **how: Any) -> Any:
+def _ask(flag: str, text: str, **how: Any) -> str:
     try:
-        return click.prompt(text, err=True, **how)
+        return str(click.prompt(text, err=True, **how))
     except click.Abort:
         raise InputError(f"no answer; it can also be given as {flag}") from None
 
@@ -86,9 +86,7 @@ def _write(path: Path, text: str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists():
             path.replace(f"{path}.bak")
-        with open(
-            path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o640)
-        ) as file:
+        with open(path, "x", encoding="utf-8", opener=partial(os.open, mode=0o640)) as file:
             share_with_service(path, file.fileno())
             file.write(text)
             file.flush()

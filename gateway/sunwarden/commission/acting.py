@@ -16,7 +16,7 @@ _GET_SECUREBITS, _SET_SECUREBITS, _NO_SETUID_FIXUP = 27, 28, 4
 
 @contextmanager
 def as_user(service: Service) -> Iterator[None]:
-    """With its user and groups, and no more right than they give."""
+    """With the service's user and groups, and no more rights than they give."""
     gid, groups = os.getegid(), os.getgroups()
     try:
         os.setgroups(service.groups)
@@ -57,7 +57,7 @@ def shares_storage(service: Service, config_path: Path) -> bool:
 
 
 def _directory(config_path: Path) -> Path | None:
-    # A pipe can be read only once, and that is for the command.
+    # A pipe can be read only once, and the command itself must read it.
     if os.path.isfile(config_path):
         with suppress(InputError, ValueError):
             return real(Path(config.load(config_path).storage.directory))

@@ -1,6 +1,6 @@
 """Trying on a broker all that the daemon will do, without disturbing the daemon or a subscriber.
 
-So it has a client id of its own, its will is on the topic `check`, and so is the only payload
+So the trial has a client id of its own. Its will goes to the topic `check`, as does every payload
 that is not empty.
 """
 
@@ -21,10 +21,12 @@ from sunwarden.uplink.flight import SLOWEST_BYTES_PER_S
 from sunwarden.uplink.homeassistant import node_id
 from sunwarden.uplink.messages import Refusal
 from sunwarden.uplink.notes import Note
-from sunwarden.uplink.protocol import BAD_PASSWORD, NOT_AUTHORISED, TOO_FAST
+from sunwarden.uplink.protocol import BAD_PASSWORD, NOT_AUTHORISED, TOO_FAST, Answer
 from sunwarden.uplink.uplink import options_of
 
+# How long to wait for an acknowledgement, and for a message to come back.
 ANSWER_S, ECHO_S = 10.0, 2.0
+POLL_S = 0.2
 # A sample with a few sensors more than the reference build, and an hour of them as a batch.
 RECORD_BYTES, BATCH_BYTES = 1000, 3000
 # A hang-up may be the link's doing, or the daemon's if the broker allows a site one connection.
@@ -49,15 +51,15 @@ class _Caller:
             if not self._is_up:
                 self.link, self._is_up = self._dialler.dial(self._options), True
             try:
-                mid = act(self.link)
-                if not self.waits_for(lambda link, n=mid: any(a.mid == n for a in link.acks)):  # type: ignore[misc]
-                    return why
+                answer = self._answer(act(self.link))
             except LinkError as error:
                 self.link.abandon()
                 reason = str(error) if error.code else "it hangs up"
-                self._is_up, why = False, Refusal(error.code or NOT_AUTHORISED, reason)
+                why = Refusal(error.code or NOT_AUTHORISED, reason)
+                self._is_up = False
                 continue
-            answer = next(answer for answer in self.link.acks if answer.mid == mid)
+            if answer is None:
+                return why
             why = Refusal(answer.code, answer.reason)
             if answer.code not in TOO_FAST:
                 return why if answer.is_failure else None
@@ -70,12 +72,6 @@ class _Caller:
     def subscribe(self, topic: str) -> Refusal | None:
         return self.refusal(lambda link: link.subscribe([topic], qos=0))
 
-    def waits_for(self, done: Callable[[Connection], bool], limit_s: float = ANSWER_S) -> bool:
-        deadline = time.monotonic() + limit_s
-        while not done(self.link) and time.monotonic() < deadline:
-            self.link.wait(0.2)
-        return done(self.link)
-
     def echo(self, size: int) -> str | None:
         """The topic on which a message of that size comes back, if it does."""
 
@@ -85,8 +81,20 @@ class _Caller:
 
         if self.subscribe(self.topic) is None and self.publish(self.topic, size=size) is None:
             with suppress(LinkError):
-                self.waits_for(lambda _: echoed() is not None, ECHO_S + size / SLOWEST_BYTES_PER_S)
+                self._wait_for(echoed, ECHO_S + size / SLOWEST_BYTES_PER_S)
         return echoed()
+
+    def _answer(self, mid: int) -> Answer | None:
+        def found() -> Answer | None:
+            return next((ack for ack in self.link.acks if ack.mid == mid), None)
+
+        self._wait_for(found, ANSWER_S)
+        return found()
+
+    def _wait_for(self, found: Callable[[], object], limit_s: float) -> None:
+        deadline = time.monotonic() + limit_s
+        while found() is None and time.monotonic() < deadline:
+            self.link.wait(POLL_S)
 
 
 def try_broker(settings: Mqtt, dialler: Dialler, site: str, directory: Path) -> Iterator[Outcome]:
@@ -103,50 +111,44 @@ def try_broker(settings: Mqtt, dialler: Dialler, site: str, directory: Path) -> 
     found += notes.of_unseen_discovery(caller.link, settings, site)
     if not settings.tls and settings.host not in ("localhost", "127.0.0.1", "::1"):
         found.append(Note("clear", "it works, unencrypted", "Use an mqtts:// or wss:// url."))
-    if not (found := list({n.code: n for n in (*_daemons_notes(directory), *found)}.values())):
+    # Where the daemon and the trial have a note of the same code, the trial's stands.
+    found = list({note.code: note for note in (*_daemons_notes(directory), *found)}.values())
+    if not found:
         version = "5" if caller.link.v5 else "3.1.1"
         message = f"{settings.address}, MQTT {version}: will, retain, subscription and a message"
-        untried = (
-            "A record cannot be tried without sending one: `sunwarden status` shows a refusal."
-        )
-        yield Outcome("broker", "ok", message, untried)
+        caveat = "A record cannot be tried without sending one: `sunwarden status` shows a refusal."
+        yield Outcome("broker", "ok", message, caveat)
     for note in found:
         message = f"{settings.address}: {note.message}"
         yield Outcome("broker", "problem" if note.problem else "warning", message, note.remedy)
 
 
 def _try_all(caller: _Caller, settings: Mqtt, site: str) -> Iterator[Note]:
-    if why := caller.publish(caller.topic):
-        yield notes.refused("check", settings, site, why)
+    if check_refused := caller.publish(caller.topic):
+        yield notes.refused("check", settings, site, check_refused)
     elif caller.publish(caller.topic, retain=True):
         yield notes.NO_RETAIN
-    node = f"{settings.home_assistant_prefix}/sensor/{node_id(site)}"
-    tries = {
-        "cmd": (caller.subscribe, notes.topic_of("cmd", settings, site)),
-        "about": (caller.publish, notes.topic_of("about", settings, site)),
-        **(
-            {"discovery": (caller.publish, f"{node}/check/config")}
-            if settings.home_assistant
-            else {}
-        ),
-    }
-    for name, (act, topic) in tries.items():
-        if reason := act(topic):
-            yield notes.refused(name, settings, site, reason)
-    if not why:
+    if why := caller.subscribe(notes.topic_of("cmd", settings, site)):
+        yield notes.refused("cmd", settings, site, why)
+    if why := caller.publish(notes.topic_of("about", settings, site)):
+        yield notes.refused("about", settings, site, why)
+    discovery = f"{settings.home_assistant_prefix}/sensor/{node_id(site)}/check/config"
+    if settings.home_assistant and (why := caller.publish(discovery)):
+        yield notes.refused("discovery", settings, site, why)
+    if not check_refused:
         yield from _judge_echo(caller, settings)
 
 
 def _judge_echo(caller: _Caller, settings: Mqtt) -> Iterator[Note]:
     echoed = caller.echo(0)
-    would_say = caller.link.v5 and caller.link.terms.most_qos
+    tells_refusals = caller.link.v5 and caller.link.terms.most_qos
     size = BATCH_BYTES if settings.batch_s else RECORD_BYTES
     if not caller.link.fits(caller.topic, bytes(size)) or caller.publish(caller.topic, size=size):
         yield notes.of_size(size)
-    elif echoed and not would_say and not caller.echo(size):
-        # It has said yes, and so the gateway would take its records for sent.
+    elif echoed and not tells_refusals and not caller.echo(size):
+        # It acknowledged the message and dropped it, so records would count as sent, and be lost.
         yield notes.of_size(size)._replace(problem=True)
-    if echoed is None and not would_say:
+    if echoed is None and not tells_refusals:
         yield Note(
             "unseen",
             "it cannot be known whether messages are let through: this broker would not say no, "
@@ -154,17 +156,14 @@ def _judge_echo(caller: _Caller, settings: Mqtt) -> Iterator[Note]:
             f"See that records arrive, or let this user read {caller.topic} in the broker's ACL.",
         )
     elif echoed and echoed != caller.topic:
-        yield Note(
-            "renamed",
-            f"the broker delivers {caller.topic} as {echoed}, where subscribers will miss it",
-            "`sunwarden collect` copes. For others, leave the dot out of id under [site]"
-            + " and of prefix" * ("." in settings.prefix)
-            + ".",
-        )
+        dotted = "id under [site] and of prefix" if "." in settings.prefix else "id under [site]"
+        message = f"the broker delivers {caller.topic} as {echoed}, where subscribers will miss it"
+        remedy = f"`sunwarden collect` copes. For others, leave the dot out of {dotted}."
+        yield Note("renamed", message, remedy)
 
 
 def _daemons_notes(directory: Path) -> Iterator[Note]:
-    """It knows what only real traffic shows."""
+    """A running daemon knows what only real traffic shows."""
     with suppress(InputError), Reader.open(directory) as reader:
         if reader.daemon_is_running():
             link = msgspec.json.decode(reader.state().get("link", b"{}"))
@@ -184,7 +183,7 @@ def _remedy(error: LinkError, settings: Mqtt) -> str:
         return "Check the username and password under [mqtt]."
     if "WebSocket" in str(error):
         return "Mend url under [mqtt]. The usual path is /mqtt."
-    if error.closed or "reset" in str(error) or "TLS failed" in str(error):
+    if error.closed or any(sign in str(error) for sign in ("reset", "TLS failed")):
         if settings.port == 443 and not settings.websocket_path:
             return "Port 443 needs a wss:// url, or else the broker's alpn under [mqtt]."
         return (

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from math import inf
 from pathlib import Path
-from typing import Literal
 
 from sunwarden.acquire.clock import SystemClock
 from sunwarden.acquire.drivers import Plan
@@ -28,6 +27,9 @@ from sunwarden.journal.schema import FILE_NAME
 from sunwarden.sdk import Buses, Problem
 from sunwarden.uplink.connection import Dialler
 
+# With less room than this for the journal, a warning becomes a problem.
+LEAST_ROOM_MB = 5
+
 
 def check_all(config: Config, source: str, buses: Buses | None = None) -> Iterator[Outcome]:
     registry = Registry.discover()
@@ -35,9 +37,8 @@ def check_all(config: Config, source: str, buses: Buses | None = None) -> Iterat
     outputs = bench.plans(config, "output", source, buses, registry)
     dialler = Dialler(config.mqtt, f"{source}: mqtt") if config.mqtt else None
     array = config.array
-    yield Outcome(
-        "configuration", "ok", f"{array.rated_w:.0f} W on a {array.controller} controller"
-    )
+    summary = f"{array.rated_w:.0f} W on a {array.controller} controller"
+    yield Outcome("configuration", "ok", summary)
     if config.site.latitude is None or array.tilt is None:
         message = "without latitude, longitude and tilt there is no clear-sky reference"
         yield Outcome("configuration", "warning", message, "Add them under [site] and [array].")
@@ -52,12 +53,8 @@ def check_all(config: Config, source: str, buses: Buses | None = None) -> Iterat
     if config.mqtt and dialler:
         yield from try_broker(config.mqtt, dialler, config.site.id, Path(config.storage.directory))
     else:
-        yield Outcome(
-            "broker",
-            "warning",
-            "none is set, so the gateway only logs",
-            "Add an [mqtt] table to publish.",
-        )
+        message = "none is set, so the gateway only logs"
+        yield Outcome("broker", "warning", message, "Add an [mqtt] table to publish.")
 
 
 def _outcome(part: str, problem: Problem) -> Outcome:
@@ -66,36 +63,37 @@ def _outcome(part: str, problem: Problem) -> Outcome:
 
 def _sensors(config: Config, plans: list[Plan], trusted: bool) -> Iterator[Outcome]:
     if not plans:
-        yield Outcome(
-            "sensors", "problem", "there is no [[sensor]]", "`sunwarden scan` prints tables to add."
-        )
+        remedy = "`sunwarden scan` prints tables to add."
+        yield Outcome("sensors", "problem", "there is no [[sensor]]", remedy)
         return
+    registry = plans[0].registry
     remedies = {each.name: plugins.remedy(each) for each in plans}
     with bench.opened(plans) as sensors:
         results = sensors.read(inf)
         for name, (readings, failure) in results.items():
             if failure:
-                buggy = name in plans[0].registry.bugs.names
-                yield _failed(name, failure, remedies[name], buggy=buggy)
+                yield _failed(name, failure, remedies[name], buggy=name in registry.bugs.names)
             elif readings:
                 yield Outcome(name, "ok", f"{len(readings)} channels")
             else:
                 message = "its first read gave no value, so it is not known to work"
                 yield Outcome(name, "warning", message, remedies[name])
     channels, _ = merge(results)
+    yield from _readings(config, registry, Reading(time.time(), channels, None, trusted))
+
+
+def _readings(config: Config, registry: Registry, reading: Reading) -> Iterator[Outcome]:
+    channels = reading.channels
     if channels and not {"array_voltage_v", "array_current_a"} <= channels.keys():
-        message = (
-            "no sensor gave both array voltage and array current, so the array cannot be judged"
-        )
-        yield Outcome("readings", "warning", message, "Give those channels a sensor.")
-    reading = Reading(time.time(), channels, None, trusted)
-    analyser, records = plugins.analyse(config, plans[0].registry, reading)
+        lack = "no sensor gave both array voltage and array current, so the array cannot be judged"
+        yield Outcome("readings", "warning", lack, "Give those channels a sensor.")
+    analyser, records = plugins.analyse(config, registry, reading)
     yield from plugins.failed_checks(records)
     assert analyser.moment is not None
-    found = [
-        _outcome("readings", p) for p in plausibility.problems(analyser.system, analyser.moment)
-    ]
-    yield from found or [Outcome("readings", "ok", "nothing is implausible")] * bool(channels)
+    if problems := list(plausibility.problems(analyser.system, analyser.moment)):
+        yield from (_outcome("readings", problem) for problem in problems)
+    elif channels:
+        yield Outcome("readings", "ok", "nothing is implausible")
 
 
 def _failed(sensor: str, failure: str, remedy: str, *, buggy: bool) -> Outcome:
@@ -148,9 +146,7 @@ def _disk(config: Config) -> Outcome:
             return Outcome("disk", "problem", str(error), "Bring a new card if this recurs.")
     free_mb = shutil.disk_usage(nearest).free / 1e6
     message = f"{free_mb:,.0f} MB free for {directory}"
-    if free_mb + held_mb < config.storage.max_mb:
-        result: Literal["warning", "problem"] = "problem" if free_mb + held_mb < 5 else "warning"
-        return Outcome(
-            "disk", result, f"{message}, less than max_mb", "Free some space, or lower max_mb."
-        )
-    return Outcome("disk", "ok", message)
+    if free_mb + held_mb >= config.storage.max_mb:
+        return Outcome("disk", "ok", message)
+    remedy, fatal = "Free some space, or lower max_mb.", free_mb + held_mb < LEAST_ROOM_MB
+    return _outcome("disk", Problem(f"{message}, less than max_mb", remedy, fatal))

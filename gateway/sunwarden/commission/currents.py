@@ -14,7 +14,6 @@ MIRRORED = 0.15
 # Sensors are read moments apart, so they may disagree by this share of the largest current.
 SLACK = 0.3
 CONVERTER_EFFICIENCY = 0.95
-_TO_BE_SURE = "To be sure, switch it off and run this again. If there is none"
 
 
 def balance(system: System, now: Moment) -> Iterator[Problem]:
@@ -22,10 +21,12 @@ def balance(system: System, now: Moment) -> Iterator[Problem]:
     seen, small_a = now.channels, SMALL * system.isc_a
     battery_a, load_a = seen.get("battery_current_a"), seen.get("load_current_a")
     charge_a = _charge_a(system, now)
-    # A reversed array or load sensor is reported by itself, and explains any mismatch.
-    if battery_a is None or charge_a is None or min(charge_a, load_a or 0.0) < -small_a:
+    if battery_a is None or charge_a is None:
         return
-    net_a, reads = charge_a - (load_a or 0.0), f"battery_current_a is {battery_a:.2f} A"
+    if min(charge_a, load_a or 0.0) < -small_a:
+        return  # A reversed array or load sensor is reported by itself, and explains any mismatch.
+    net_a = charge_a - (load_a or 0.0)
+    reads = f"battery_current_a is {battery_a:.2f} A"
     raised = _is_raised(system, seen.get("battery_voltage_v"))
     mirrored = abs(net_a) > small_a and abs(battery_a + net_a) < MIRRORED * abs(net_a)
     if raised:
@@ -49,8 +50,8 @@ def balance(system: System, now: Moment) -> Iterator[Problem]:
     else:
         return
     otherwise = f"its polarity is reversed. {SWAP}" if doubtful else "check the sensors' scales."
-    remedy = f"That is no fault. {_TO_BE_SURE}, {otherwise}"
-    yield Problem(f"{reads}, {cause}", remedy, fatal=False)
+    remedy = "That is no fault. To be sure, switch it off and run this again. If there is none"
+    yield Problem(f"{reads}, {cause}", f"{remedy}, {otherwise}", fatal=False)
 
 
 def _charge_a(system: System, now: Moment) -> float | None:

@@ -2,9 +2,9 @@
 
 import os
 import re
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
+from subprocess import PIPE, Popen, run
 from typing import Any
 
 import msgspec
@@ -54,7 +54,7 @@ def sandboxed(service: Service, command: list[str]) -> list[str]:
 
 def _unloaded_changes() -> Iterator[Outcome]:
     question = ["systemctl", "show", "--value", "--property=NeedDaemonReload", UNIT]
-    if subprocess.run(question, capture_output=True, text=True).stdout.strip() == "yes":
+    if run(question, capture_output=True, text=True).stdout.strip() == "yes":
         message = "its unit has changed, and systemd still has the old one"
         yield Outcome("service", "problem", message, "Load it.", ("sudo systemctl daemon-reload",))
 
@@ -63,14 +63,7 @@ def _outcomes(command: list[str], **who: Any) -> Iterator[Outcome]:
     # In memory, since the card may take no file.
     with open(os.memfd_create("errors"), "w+", encoding="utf-8", errors="replace") as errors:
         try:
-            child = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                cwd="/",
-                **who,
-            )
+            child = Popen(command, stdin=PIPE, stdout=PIPE, stderr=errors, cwd="/", **who)
         except OSError as error:
             yield _cannot_start(describe(error))
             return
@@ -87,7 +80,7 @@ def _outcomes(command: list[str], **who: Any) -> Iterator[Outcome]:
         said = errors.read().strip()
     if child.returncode == 2 and "sunwarden: " in said:
         raise InputError(said.partition("sunwarden: ")[2])
-    if child.returncode != failed:
+    if child.returncode != (1 if failed else 0):
         yield _cannot_start(said.rpartition("\n")[2] or f"exit status {child.returncode}")
 
 

@@ -37,7 +37,7 @@ class Service(NamedTuple):
 
     @classmethod
     def installed(cls) -> "Service | None":
-        """None too if it runs as root, or as a user who does not exist."""
+        """None if there is none, or if it runs as root or as a user who does not exist."""
         with suppress(OSError, KeyError, ValueError):
             settings = [line for file in _unit_files() for line in _service_lines(file)]
             user = dict(settings)["User"]
@@ -76,14 +76,15 @@ class Service(NamedTuple):
         return any(_within(p, hidden) and not _within(p, shown) for p in (path, real(path)))
 
     def lets_write(self, path: Path) -> bool:
-        """Whether its sandbox does, whatever the permissions."""
+        """Whether its sandbox lets it write there, whatever the permissions."""
         opened = [*self.words("ReadWritePaths"), *self.words("BindPaths")]
         if _within(real(path), [*opened, *map(str, self.state_directories)]):
             return True
         closed = self.words("ReadOnlyPaths")
         closed += _HOMES if self._last("ProtectHome") not in _NO else ()
-        strict = self._last("ProtectSystem") == "strict"
-        return not _within(real(path), closed) and (not strict or _within(real(path), ["/dev"]))
+        if _within(real(path), closed):
+            return False
+        return self._last("ProtectSystem") != "strict" or _within(real(path), ["/dev"])
 
     def words(self, key: str) -> list[str]:
         """A setting that is a list. An empty line starts it anew."""

@@ -58,6 +58,5 @@ def render(answers: Mapping[str, Any]) -> str:
         if not skipped.get(name)
     ]
     head = "# After any change: sunwarden check, then sudo systemctl restart sunwarden"
-    return "\n\n".join(
-        [head, *tables, "# Sensors go below. `sunwarden scan` prints their tables.\n"]
-    )
+    foot = "# Sensors go below. `sunwarden scan` prints their tables.\n"
+    return "\n\n".join([head, *tables, foot])

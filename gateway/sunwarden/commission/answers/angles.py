@@ -14,7 +14,9 @@ _SEXAGESIMAL = re.compile(
 _SIDE = r"north|south|east|west|[nsewo]"
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _BEARINGS = {point: 22.5 * n for n, point in enumerate(_POINTS.split())}
-_LYING = {"flat": 0.0, "horizontal": 0.0, "vertical": 90.0, "upright": 90.0}
+# How far a bearing may be from the compass point that is given with it: just over one point.
+_MOST_OFF_POINT = 23
+_NAMED_TILTS = {"flat": 0.0, "horizontal": 0.0, "vertical": 90.0, "upright": 90.0}
 
 
 def latitude(text: str) -> float:
@@ -27,7 +29,7 @@ def longitude(text: str) -> float:
 
 def tilt(text: str) -> float:
     text = tidy(text)
-    return _LYING[text] if text in _LYING else _within(_degrees(text, "30"), 0, 90)
+    return _NAMED_TILTS[text] if text in _NAMED_TILTS else _within(_degrees(text, "30"), 0, 90)
 
 
 def azimuth(text: str) -> float:
@@ -48,7 +50,7 @@ def azimuth(text: str) -> float:
     both = re.fullmatch(r"([\d.,]+ ?°?) ?([a-z -]+)", text)
     if both and (point := _point(both[2])) is not None:
         value = _within(_degrees(both[1].strip(), "180"), 0, 360)
-        if abs((value - point + 180) % 360 - 180) > 23:
+        if abs((value - point + 180) % 360 - 180) > _MOST_OFF_POINT:
             raise ValueError("its number and its compass point disagree: north is 0 and south 180")
         return value
     value = _degrees(text, "180, or a compass point such as south or SW")
@@ -73,16 +75,18 @@ def _coordinate(text: str, sides: str, example: str) -> float:
         return _degrees(text, example)
     side, rest = found["side"][0], found["rest"].strip()
     named = " or ".join(sides.upper())
-    if side == "s" and re.search(r"m ?[\d.,]+ ?s$", text) and text[0] != "s":
+    could_be_seconds = text[0] != "s" and re.search(r"m ?[\d.,]+ ?s$", text)
+    if side == "s" and could_be_seconds:
         raise ValueError(f"its s could be seconds or south: put {named} first")
     if side == "o" and sides == "ew":
         raise ValueError("O is west in Spanish and east in German: write E or W")
     value = _degrees(rest, example)
     if side not in sides:
         raise ValueError(f"it must be {named}: are latitude and longitude swapped?")
-    if rest[0] == "-+"[sides.index(side)]:
+    positive = side == sides[0]
+    if rest[0] == ("-" if positive else "+"):
         raise ValueError("its sign and its hemisphere disagree: give only one of them")
-    return abs(value) if side == sides[0] else 0.0 - abs(value)
+    return abs(value) if positive else 0.0 - abs(value)  # Never -0.0.
 
 
 def _degrees(text: str, example: str) -> float:

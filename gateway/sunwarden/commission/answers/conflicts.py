@@ -4,11 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from sunwarden.commission.answers.quantities import AMPS
 from sunwarden.config import Broker
 from sunwarden.pv.label import Label, check_label, fit_label
 from sunwarden.sdk.site import Site
 
-_LABEL = Label._fields[:5]
+_LABEL = "isc_a", "voc_v", "imp_a", "vmp_v", "cells"
+# Of a usual module: Imp over Isc, Vmp over Voc, and one cell's Voc and Vmp.
+IMP_SHARE, VMP_SHARE, CELL_VOC_V, CELL_VMP_V = 0.93, 0.8, 0.6, 0.5
 
 
 class Conflict(NamedTuple):
@@ -39,10 +42,11 @@ def _label(answers: Mapping[str, Any]) -> None:
     if all(key in answers for key in _LABEL):
         fit_label(Label(*(answers[key] for key in _LABEL)))
         return
-    isc = answers.get("isc_a", min(40, abs(answers.get("imp_a") or 1) / 0.93))
-    voc = answers.get("voc_v", abs(answers.get("vmp_v") or 0.5 * answers.get("cells", 1)) / 0.8)
-    imp, vmp = answers.get("imp_a", 0.93 * isc), answers.get("vmp_v", 0.8 * voc)
-    check_label(Label(isc, voc, imp, vmp, answers.get("cells", max(1, round(voc / 0.6)))))
+    isc = answers.get("isc_a", min(AMPS.most, abs(answers.get("imp_a") or 1) / IMP_SHARE))
+    likely_vmp = answers.get("vmp_v") or CELL_VMP_V * answers.get("cells", 1)
+    voc = answers.get("voc_v", abs(likely_vmp) / VMP_SHARE)
+    imp, vmp = answers.get("imp_a", IMP_SHARE * isc), answers.get("vmp_v", VMP_SHARE * voc)
+    check_label(Label(isc, voc, imp, vmp, answers.get("cells", max(1, round(voc / CELL_VOC_V)))))
 
 
 def _broker(answers: Mapping[str, Any]) -> None:

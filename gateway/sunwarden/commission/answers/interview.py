@@ -35,14 +35,15 @@ class Interview:
             if flags[question.key] is not None and self._applies(question):
                 self._answers[question.key] = self._from_flag(question, flags[question.key])
         while True:
-            self._check()
+            self._check_conflicts()
+            self._check_place()
             due = (q for q in QUESTIONS if q.key not in self._answers and self._applies(q))
             if (following := next(due, None)) is None:
                 return self._answers
             self._get(following)
 
     def _applies(self, question: Question) -> bool:
-        return not (question.optional and self._answers.get(question.follows or "") == "")
+        return not (question.optional and self._answers.get(question.follows) == "")
 
     def _from_flag(self, question: Question, text: str) -> Any:
         try:
@@ -67,7 +68,7 @@ class Interview:
         if key in self._doubted:
             default = _shown(self._doubted[key])
         elif callable(default):
-            default = default(self._answers[question.follows or ""])
+            default = default(self._answers[question.follows])
         offered = None if default is None else str(default)
         if self._ask:
             text, value = self._until_read(self._ask, question, offered)
@@ -94,29 +95,33 @@ class Interview:
                 self._say(f"  {text!r}: {error}")
 
     def _forget_what_followed(self, key: str) -> None:
-        """Only a default was derived. What was typed, or given as a flag, stands."""
+        """Drops the defaults that were derived from it. What was typed, or a flag, stands."""
         for question in QUESTIONS:
             if question.follows == key and question.key in self._defaulted:
                 self._answers.pop(question.key, None)
                 self._doubted.pop(question.key, None)
 
-    def _check(self) -> None:
+    def _check_conflicts(self) -> None:
         while conflict := conflicts.first(self._answers):
             if not self._ask:
                 raise InputError(f"{conflict.cause}. Nothing was written.")
             self._say(f"  {conflict.cause}")
             self._doubt(conflict.keys)
-        place = self._answers.get("longitude"), self._answers.get("timezone")
-        if place[0] is None or place[1] is None or place == self._place_judged:
+
+    def _check_place(self) -> None:
+        if not {"longitude", "timezone"} <= self._answers.keys():
             return
-        self._place_judged = place[0], place[1]
-        if problem := meridian.disagreement(*self._place_judged, self._answers.get("latitude")):
+        place = self._answers["longitude"], self._answers["timezone"]
+        if place == self._place_judged:
+            return
+        self._place_judged = place
+        if problem := meridian.disagreement(*place, self._answers.get("latitude")):
             self._say(f"Warning: {problem.message}. {problem.remedy}")
             if self._ask and self._attended:
                 self._doubt(["longitude", "timezone"])
 
     def _doubt(self, keys: list[str]) -> None:
-        """Of several, some are right, so each is offered back. One alone is known to be wrong."""
+        """Ask again. Of several answers some are right, so each becomes its question's default."""
         for key in keys:
             was = self._answers.pop(key)
             if len(keys) > 1:

@@ -1,10 +1,10 @@
 """Controllers, chemistries and time zones, by the names that people know them by."""
 
 import re
-from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from sunwarden.commission.answers.quantities import tidy
+from sunwarden.commission.meridian import seasonal_offsets_h
 from sunwarden.errors import suggestion
 
 # Patterns for an answer with only its letters and digits left.
@@ -36,9 +36,8 @@ def chemistry(text: str) -> str:
     if (found := _match(text, _CHEMISTRIES)) is not None:
         return found
     if _match(text, {"lithium": "li|lithium"}):
-        raise ValueError(
-            "it could be lifepo4, which most 12.8, 25.6 and 51.2 V batteries are, or li-ion"
-        )
+        likelier = "lifepo4, which most 12.8, 25.6 and 51.2 V batteries are"
+        raise ValueError(f"it could be {likelier}, or li-ion")
     raise ValueError("it must be lead-acid (flooded, AGM or gel), lifepo4, li-ion or none")
 
 
@@ -65,16 +64,12 @@ def timezone(text: str) -> str:
     zones, wanted = sorted(available_timezones()), wanted.replace(" ", "_")
     named = [zone for zone in zones if zone.lower() == wanted]
     named = named or [zone for zone in zones if zone.lower().endswith(f"/{wanted}")]
-    if len({_offsets(zone) for zone in named}) > 1:
+    if len({seasonal_offsets_h(zone) for zone in named}) > 1:
         raise ValueError(f"it could be {' or '.join(named)}")
     if not named:
         hint = suggestion(wanted, zones) if "/" in wanted else ""
         raise ValueError(f"it is not a zone name such as Africa/Lusaka{hint}")
     return named[0]
-
-
-def _offsets(zone: str) -> tuple[object, ...]:
-    return tuple(datetime(2026, month, 15, tzinfo=ZoneInfo(zone)).utcoffset() for month in (1, 7))
 
 
 def _match(text: str, patterns: dict[str, str]) -> str | None:

@@ -48,7 +48,7 @@ def plain(text: str) -> float | None:
         return None
     if not math.isfinite(value):
         raise ValueError("it must be a finite number")
-    return value + 0.0
+    return value + 0.0  # Never -0.0.
 
 
 def quantity(text: str, unit: Unit) -> float:
@@ -102,9 +102,8 @@ def typed_amp_hours(text: str) -> float:
 
 def count(text: str, things: str) -> int:
     """`things` is a pattern for the words that may follow the number."""
-    found = re.fullmatch(
-        rf"\+?(\d{{1,9}}(?:[.,]00?)?|{'|'.join(_WORDS)}) ?(?:{things})?", tidy(text)
-    )
+    number = rf"\d{{1,9}}(?:[.,]00?)?|{'|'.join(_WORDS)}"
+    found = re.fullmatch(rf"\+?({number}) ?(?:{things})?", tidy(text))
     word = re.split("[.,]", found[1])[0] if found else "0"
     value = _WORDS.index(word) + 1 if word in _WORDS else int(word)
     if not 1 <= value <= MOST_COUNT:
@@ -114,8 +113,7 @@ def count(text: str, things: str) -> int:
 
 def _scale(named: str, unit: Unit) -> float:
     word = re.sub(r"[ .·⋅-]", "", named)
-    found = re.fullmatch(rf"(m|milli)?{unit.spellings}|", word)
-    if found:
+    if found := re.fullmatch(rf"(m|milli)?{unit.spellings}|", word):
         return 0.001 if found[1] else 1.0
     hint = ""
     if unit is AMP_HOURS and word in ("wh", "kwh"):
