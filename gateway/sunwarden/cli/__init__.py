@@ -73,5 +73,6 @@ def program() -> None:
     except BaseException:
         sys.excepthook(*sys.exc_info())
         status = 1
+    # As for `sys.exit`, None is success and a message is failure.
     end_despite_threads(status if isinstance(status, int) else int(status is not None))
     sys.exit(status)

@@ -7,12 +7,12 @@ import threading
 import time
 from contextlib import suppress
 
-# For such threads to finish, and then for the exit handlers, which may be waiting on one.
+# How long such threads get to finish, and then the exit handlers, which may be waiting on one.
 THREADS_S, HANDLERS_S = 1.0, 3.0
 
 
 def end_despite_threads(status: int) -> None:
-    """Returns if Python can exit by itself, which it does only once they have all finished."""
+    """Returns if the threads finish in time. Otherwise Python would wait for ever, so it exits."""
     deadline = time.monotonic() + THREADS_S
     for thread in _lingering():
         with suppress(RuntimeError):  # It has yet to start.

@@ -1,7 +1,7 @@
 """Which site a command is about: one whose file is at hand, or one in a collector's store."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from sunwarden import config
-from sunwarden.cli._options import config_option
+from sunwarden.cli._options import Command, config_option
 from sunwarden.cli._sources import replayed
 from sunwarden.cli._sudo import as_caller
 from sunwarden.config import Config
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class Origin:
-    """With a store, a file that is given stands in for what the site has told."""
+    """With a store, the configuration is the one that the site sent, unless a file is given."""
 
     def __init__(self, config_path: Path | None, archive: "Archive | None") -> None:
         self._config_path, self.archive = config_path, archive
@@ -49,7 +49,7 @@ class Origin:
                 yield (stored.record for stored in reader.records())
 
 
-def origin_options(command: Callable[..., None]) -> Callable[..., None]:
+def origin_options(command: Command) -> Command:
     """`--config`, `--database` and `--site`, gathered into the argument `origin`."""
 
     @config_option
@@ -63,18 +63,16 @@ def origin_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def gathered(config_path: Path, database: str | None, site: str | None, **rest: Any) -> None:
         source = click.get_current_context().get_parameter_source
-        if (site and not database) or (
-            not site and source("database") is ParameterSource.COMMANDLINE
-        ):
-            raise click.UsageError("--database and --site go together")
-        if not (site and database):
-            command(origin=Origin(config_path, None), **rest)
-            return
-        from sunwarden.fleet.archive import Archive
-        from sunwarden.fleet.store import open_store
+        if site and database:
+            from sunwarden.fleet.archive import Archive
+            from sunwarden.fleet.store import open_store
 
-        given = None if source("config_path") is ParameterSource.DEFAULT else config_path
-        with as_caller(), closing(open_store(database, create=False)) as store:
-            command(origin=Origin(given, Archive(store.db, site)), **rest)
+            given = None if source("config_path") is ParameterSource.DEFAULT else config_path
+            with as_caller(), closing(open_store(database, create=False)) as store:
+                command(origin=Origin(given, Archive(store.db, site)), **rest)
+        elif site or source("database") is ParameterSource.COMMANDLINE:
+            raise click.UsageError("--database and --site go together")
+        else:
+            command(origin=Origin(config_path, None), **rest)
 
     return gathered

@@ -24,7 +24,7 @@ def installed_service() -> "Service | None":
 
 
 def act_for_service(ctx: click.Context, config_path: Path) -> None:
-    """Until the command ends, if this configuration leads to the service's files."""
+    """Act as the service until the command ends, if this configuration leads to its files."""
     if service := installed_service():
         from sunwarden.commission import acting
 
@@ -55,11 +55,14 @@ def share_with_service(config_path: Path, descriptor: int) -> None:
 
 def share_locks() -> None:
     """Root's umask may have closed the lock of a chip to the service."""
-    for path in LOCKS.glob("sunwarden-*") if os.geteuid() == 0 else ():
+    if os.geteuid():
+        return
+    for path in LOCKS.glob("sunwarden-*"):
         with suppress(OSError):
             descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
             try:
                 found = os.fstat(descriptor)
+                # Anyone can put a file here, so open up only root's own empty ones, and no link.
                 if (found.st_uid, found.st_nlink, found.st_size) == (0, 1, 0):
                     os.fchmod(descriptor, 0o644)
             finally:

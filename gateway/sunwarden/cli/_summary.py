@@ -1,18 +1,23 @@
-"""What `replay` prints of a log: a row a day and every event or, for a long log, one screen."""
+"""How `replay` and `status` print days, events, faults, and what is being judged."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from operator import itemgetter
 from statistics import fmean
+from textwrap import fill
 from typing import NamedTuple
 
 import click
 
-from sunwarden.cli._options import print_table, print_wrapped
+from sunwarden.cli._options import WIDTH, print_table, print_wrapped, printable
 from sunwarden.records import Record
 from sunwarden.records.times import local_time
 from sunwarden.status.history import History, is_renamed
+from sunwarden.status.scope import groups
 
 # More rows than these are gathered into months, and then into years.
 MOST_DAYS, MOST_MONTHS = 31, 24
+# Where the values of `status` begin, after their labels.
+INDENT = 13
 
 
 class Column(NamedTuple):
@@ -21,10 +26,7 @@ class Column(NamedTuple):
     gather: Callable[[list[float]], float]
 
 
-def _last(values: list[float]) -> float:
-    return values[-1]
-
-
+_last = itemgetter(-1)
 COLUMNS = {
     "coverage_pct": Column("Covered %", ",.0f", fmean),
     "array_energy_wh": Column("Array Wh", ",.0f", sum),
@@ -38,10 +40,12 @@ COLUMNS = {
     "days_since_full": Column("Since full d", ".1f", max),
     "blackout_h": Column("Dark h", ".1f", sum),
 }
-# Nothing but zeros is not worth a column: a few dark minutes know that nothing was turned away.
+# These get no column if they hold nothing but zeros, which even a few minutes of night can give.
 UNLESS_ZERO = ("curtailed_energy_wh", "blackout_h")
-# A sum of these over some of a month's days would be compared with the array's over all of them.
+# People compare these sums with the array's, so they are left out of a month or year unless the
+# days that have them make up this share of the time that was watched.
 OF_EVERY_DAY = ("expected_energy_wh", "curtailed_energy_wh", "load_energy_wh")
+LEAST_SHARE = 0.9
 
 
 def print_days(days: list[Record]) -> None:
@@ -62,7 +66,7 @@ def _gathered(days: list[Record]) -> Record:
     for name, column in COLUMNS.items():
         known = [day for day in days if day.get(name) is not None]
         share = sum(day["coverage_pct"] for day in known) / (watched or 1)
-        if known and (name not in OF_EVERY_DAY or share >= 0.9):
+        if known and (name not in OF_EVERY_DAY or share >= LEAST_SHARE):
             row[name] = column.gather([day[name] for day in known])
     return row
 
@@ -89,7 +93,7 @@ def print_events(events: list[Record], zone: str) -> None:
             what += f": {event['message'].partition('.')[0].lower()}"
         click.echo(f"{local_time(event['time'], zone)}  {event['code']} {what}")
         if raised:
-            print_wrapped(f"{event['message']} {event['advice']}", "    ")
+            print_advice(event)
     if events:
         click.echo()
 
@@ -99,15 +103,25 @@ def print_outcome(active: list[Record], events: list[Record], zone: str) -> None
     for fault in active:
         since = local_time(fault["since"], zone)
         click.echo(f"Active since {since}: {fault['code']} ({fault['severity']})")
-        print_wrapped(f"{fault['message']} {fault['advice']}", "    ")
+        print_advice(fault)
     past = dict[str, list[Record]]()
     for event in events:
         if event["state"] == "cleared":
             past.setdefault(event["code"], []).append(event)
     for code, ends in past.items():
         times = f" {len(ends)} times, last" if len(ends) > 1 else ""
-        print_wrapped(
-            f"{code} was raised, and cleared{times} on {local_time(ends[-1]['time'], zone)}."
-        )
+        last = local_time(ends[-1]["time"], zone)
+        print_wrapped(f"{code} was raised, and cleared{times} on {last}.")
     if active or past:
         click.echo()
+
+
+def print_advice(fault: Record) -> None:
+    print_wrapped(f"{fault['message']} {fault['advice']}", "    ")
+
+
+def print_scope(scope: Sequence[Record]) -> None:
+    for group in groups(scope):
+        lead, hanging = group.title.ljust(INDENT), " " * (INDENT + 2)
+        text = printable(f"{group.subjects}: {group.note}")
+        click.echo(fill(text, WIDTH, initial_indent=lead, subsequent_indent=hanging))

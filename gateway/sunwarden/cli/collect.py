@@ -85,9 +85,8 @@ def command(
     """Store every site's records exactly once, fetch what is missing, and tell people."""
     log.configure()
     if click.get_current_context().args:  # Click would repeat them, and one may be a URL.
-        raise click.UsageError(
-            "an argument has no option before it; each URL needs its own --notify"
-        )
+        message = "an argument has no option before it; each URL needs its own --notify"
+        raise click.UsageError(message)
     if (notify_test or digest) and not urls:
         raise click.UsageError(f"{'--notify-test' if notify_test else '--digest'} needs --notify")
     people = recipients_of(urls)
@@ -100,7 +99,8 @@ def command(
         raise click.BadParameter("use letters, digits, '-' and '_'", param_hint="--group")
     if not broker["password_file"]:
         broker["password"] = os.environ.get("SUNWARDEN_PASSWORD")
-    dialler, stop = Dialler(config.convert(broker, config.Broker, "--broker"), "--broker"), Stop()
+    dialler = Dialler(config.convert(broker, config.Broker, "--broker"), "--broker")
+    stop = Stop()
     on_termination(stop.request)
     at = digest.time() if digest else None
     notifiers = [Notifier(each, silent_after_h * HOUR_S, at, page_url) for each in people]

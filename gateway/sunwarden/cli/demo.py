@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from sunwarden.cli._options import PORT
 from sunwarden.daemon import log
 from sunwarden.demo.story import Story
 from sunwarden.errors import needs_extra
@@ -18,15 +19,13 @@ HOST = "127.0.0.1"
 @click.command()
 @click.option("--fleet", is_flag=True, help="A dozen homes instead, as their operator sees them.")
 @click.option("--web", is_flag=True, help="Afterwards, leave the page running.")
-@click.option(
-    "--port", type=click.IntRange(0, 65_535), default=8080, show_default=True, help="For the page."
-)
+@click.option("--port", type=PORT, default=8080, show_default=True, help="For the page.")
 @click.option("--embedded", is_flag=True, help="Use the embedded broker even if Mosquitto is here.")
 def command(fleet: bool, web: bool, port: int, embedded: bool) -> None:
     """Run an emulated home at speed: an outage, a week of learning, and a fault."""
     log.configure(logging.ERROR)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # What is lacking is said now, and not at the story's end.
+    # Report a missing library now, rather than at the story's end.
     if web or fleet:
         with needs_extra("web"):
             import_module("sunwarden.web.serve")
@@ -36,10 +35,9 @@ def command(fleet: bool, web: bool, port: int, embedded: bool) -> None:
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         # In memory where possible, so that a slow disk does not slow the story.
         parent = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
-        folder = Path(
-            stack.enter_context(tempfile.TemporaryDirectory(prefix="sunwarden-", dir=parent))
-        )
-        (_play_fleet if fleet else _play_home)(stack, folder, embedded, port if web else None)
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="sunwarden-", dir=parent))
+        play = _play_fleet if fleet else _play_home
+        play(stack, Path(folder), embedded, port if web else None)
 
 
 def _play_home(stack: ExitStack, folder: Path, embedded: bool, port: int | None) -> None:

@@ -8,8 +8,10 @@ import click
 
 from sunwarden.cli._options import (
     FILE,
+    PORT,
     database_option,
     json_option,
+    print_aside,
     print_json,
     print_table,
     print_wrapped,
@@ -31,6 +33,9 @@ BATTERY_COLUMNS = {
     "days_since_full": "Days since full",
     "blackout_h": f"Dark h/{RECENT_DAYS} days",
 }
+# What is said of a site, or of a fault, that has this field.
+SITE_MARKS = {"retired": "retired", "probably_dark": "probably dark"}
+FAULT_MARKS = {"occurrences": "comes and goes", "acknowledged": "acknowledged"}
 
 
 @click.command()
@@ -39,7 +44,7 @@ BATTERY_COLUMNS = {
 @click.option("--html", type=FILE, help="Write the ranking as a page.")
 @click.option("--serve", is_flag=True, help="Serve it, with a page for each site.")
 @click.option("--host", default="127.0.0.1", show_default=True)
-@click.option("--port", type=click.IntRange(0, 65_535), default=8081, show_default=True)
+@click.option("--port", type=PORT, default=8081, show_default=True)
 @silence_option
 @click.option("--visits", type=FILE, help="Write the list of visits as a page to print.")
 @click.option("--retired", is_flag=True, help="List retired sites too.")
@@ -70,18 +75,13 @@ def command(
         if visits:
             write_file(visits, pages.visits())
     if serve:
-        app = fleet.of_store(database, silent_after_s)
-        run(app, host, port, lambda line: click.echo(line, err=True))
+        run(fleet.of_store(database, silent_after_s), host, port, print_aside)
 
 
 def _label(fault: Record) -> str:
-    others = [
-        code for code in fault.get("candidates", "").split(",") if code not in ("", fault["code"])
-    ]
-    notes = [f"could be {' or '.join(others)}"] * bool(others) + ["comes and goes"] * (
-        "occurrences" in fault
-    )
-    notes += ["acknowledged"] * ("acknowledged" in fault)
+    others = [c for c in fault.get("candidates", "").split(",") if c not in ("", fault["code"])]
+    notes = [f"could be {' or '.join(others)}"] if others else []
+    notes += [words for key, words in FAULT_MARKS.items() if key in fault]
     return f"{fault['code']} ({'; '.join(notes)})" if notes else str(fault["code"])
 
 
@@ -98,8 +98,9 @@ def _advice(sites: list[Record]) -> Iterator[tuple[str, str]]:
 
 
 def _faults(site: Record) -> str | None:
-    labels = ["retired"] * ("retired" in site) + ["probably dark"] * ("probably_dark" in site)
-    labels += [_label(site["silence"])] if "acknowledged" in site.get("silence", ()) else []
+    labels = [words for key, words in SITE_MARKS.items() if key in site]
+    if "acknowledged" in site.get("silence", ()):
+        labels.append(_label(site["silence"]))
     labels += map(_label, site["faults"])
     return ", ".join(dict.fromkeys(labels)) or None
 
@@ -108,42 +109,41 @@ def _figure(site: Record, name: str) -> str | None:
     """What was true only when a silent site was last heard is in brackets."""
     if name not in site:
         return None
-    text = f"{site[name]:.1f}" if name == "blackout_h" else f"{site[name]:.0f}"
+    if name == "blackout_h":
+        return f"{site[name]:.1f}"
+    text = f"{site[name]:.0f}"
     if name == "battery_soc_pct" and "battery_soc_error_pct" in site:
         text += f" ± {site['battery_soc_error_pct']:.0f}"
-    return f"({text})" if site["silent"] and name != "blackout_h" else text
+    return f"({text})" if site["silent"] else text
 
 
-def _print(sites: list[Record]) -> None:
-    counts, now = Counter(site["urgency"] for site in sites), time.time()
-    click.echo(
-        f"{len(sites)} sites: "
-        + ", ".join(f"{counts[u]} {u}" for u in URGENCIES if counts[u])
-        + "\n"
-    )
+def _table(sites: list[Record]) -> Iterator[list[object]]:
     shown = {n: title for n, title in BATTERY_COLUMNS.items() if any(n in s for s in sites)}
-    lacking = ["Records"] * any(map(lacks_in_words, sites))
-    rows = [
-        (
+    any_lacks, now = any(map(lacks_in_words, sites)), time.time()
+    titles = "Site", "Urgency", "Fault", "Lost Wh/day", "Battery risk", *shown.values()
+    yield [*titles, "Last heard", "Records"] if any_lacks else [*titles, "Last heard"]
+    for site in sites:
+        row = [
             site["site"],
             site["urgency"],
             _faults(site),
             site.get("lost_wh_per_day"),
             site.get("battery_risk"),
             *(_figure(site, name) for name in shown),
-            ago(site.get("last_heard"), now) + ", by hand" * ("by_hand" in site),
-            *(lacks_in_words(site) for _ in lacking),
-        )
-        for site in sites
-    ]
-    titles = "Site", "Urgency", "Fault", "Lost Wh/day", "Battery risk", *shown.values()
-    print_table([(*titles, "Last heard", *lacking), *rows])
-    dark = [("probably dark", DARK_ADVICE)] * any("probably_dark" in site for site in sites)
-    silent = [("silent", SILENT_ADVICE)] * bool(counts["silent"])
+            ago(site.get("last_heard"), now) + (", by hand" if "by_hand" in site else ""),
+        ]
+        yield [*row, lacks_in_words(site)] if any_lacks else row
+
+
+def _print(sites: list[Record]) -> None:
+    counts = Counter(site["urgency"] for site in sites)
+    tally = ", ".join(f"{counts[urgency]} {urgency}" for urgency in URGENCIES if counts[urgency])
+    click.echo(f"{len(sites)} sites: {tally}\n")
+    print_table(list(_table(sites)))
+    dark = [("probably dark", DARK_ADVICE)] if any("probably_dark" in s for s in sites) else []
+    silent = [("silent", SILENT_ADVICE)] if counts["silent"] else []
     for code, text in [*dark, *_advice(sites), *silent]:
         click.echo()
         print_wrapped(f"{code}: {text}")
-    if rejected := sum(site.get("rejected", 0) for site in sites):
-        click.echo(
-            f"\n{rejected} messages from these sites were set aside; see the table `rejects`."
-        )
+    if count := sum(site.get("rejected", 0) for site in sites):
+        click.echo(f"\n{count} messages from these sites were set aside; see the table `rejects`.")

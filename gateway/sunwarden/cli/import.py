@@ -10,15 +10,11 @@ from sunwarden.errors import InputError
 from sunwarden.fleet import carried
 from sunwarden.fleet.store import open_store
 
+EXISTING = click.Path(exists=True, path_type=Path)
+
 
 @click.command()
-@click.argument(
-    "files",
-    metavar="FILE...",
-    type=click.Path(exists=True, path_type=Path),
-    nargs=-1,
-    required=True,
-)
+@click.argument("files", metavar="FILE...", type=EXISTING, nargs=-1, required=True)
 @database_option
 @click.option(
     "--config", "config_path", type=FILE, help="The site's own, for its page and its place."
@@ -28,7 +24,8 @@ def command(
     files: tuple[Path, ...], database: str, config_path: Path | None, as_json: bool
 ) -> None:
     """Store records that were carried by hand: a journal or its folder, or `export --json`."""
-    settings, tally = config_path and config.load(config_path), carried.Tally()
+    settings = config.load(config_path) if config_path else None
+    tally = carried.Tally()
     with closing(open_store(database, create=True)) as store:
         for path in files:
             carried.take(store, path, time.time(), tally)
@@ -37,11 +34,13 @@ def command(
             carried.describe(store, settings, time.time())
     if as_json:
         print_json({"site": s, "new": tally.new[s], "held": tally.held[s]} for s in sites)
-    for site in sites if not as_json else ():
-        click.echo(f"{site}: {tally.new[site]:,} new records, {tally.held[site]:,} held already")
+    else:
+        for s in sites:
+            click.echo(f"{s}: {tally.new[s]:,} new records, {tally.held[s]:,} held already")
     if settings and settings.site.id not in sites:
         raise InputError(f"{config_path} was not used: it is that of {settings.site.id}")
     if tally.bad:
         more = tally.bad_count - len(tally.bad)
-        left_out = f"{more:,} more are like these. " * bool(more) + "All the rest was stored."
-        raise InputError("\n".join([*map(printable, tally.bad), left_out]))
+        unlisted = f"{more:,} more are like these. " if more else ""
+        lines = *map(printable, tally.bad), f"{unlisted}All the rest was stored."
+        raise InputError("\n".join(lines))

@@ -6,29 +6,21 @@ from sunwarden.acquire.boundary import values
 from sunwarden.acquire.boundary.calls import attempt
 from sunwarden.acquire.registry import Registry
 from sunwarden.analysis.decide.checks import refusal
-from sunwarden.cli._options import json_option, print_json, print_table
+from sunwarden.cli._options import ignored_config_option, json_option, print_json, print_table
 
 
 @click.command()
 @json_option
-@click.option("--config", hidden=True, expose_value=False)
+@ignored_config_option
 def command(as_json: bool) -> None:
     """List the installed drivers and checks, and any plugin that cannot be loaded."""
     registry = Registry.discover()
-    tables: dict[str, dict[str, type]] = {
-        "sensor": {**registry.sensors},
-        "output": {**registry.outputs},
-        "check": {**registry.checks},
-    }
-    rows = [
-        (name, kind, _summary(offered))
-        for kind, table in tables.items()
-        for name, offered in table.items()
-    ]
+    rows = [(name, "sensor", _summary(kind)) for name, kind in registry.sensors.items()]
+    rows += [(name, "output", _summary(kind)) for name, kind in registry.outputs.items()]
+    rows += [(name, "check", _summary(kind)) for name, kind in registry.checks.items()]
     rows += [(name, "broken", why) for name, why in registry.broken.items()]
-    rows += [
-        (code, "broken", why) for code, kind in registry.checks.items() if (why := refusal(kind))
-    ]
+    refusals = {code: refusal(kind) for code, kind in registry.checks.items()}
+    rows += [(code, "broken", why) for code, why in refusals.items() if why]
     rows += [(name, "warning", slip) for name, slip in registry.warnings.items()]
     rows += [(name, "warning", note) for name, note in registry.displaced.items()]
     if as_json:

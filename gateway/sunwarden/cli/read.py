@@ -13,13 +13,15 @@ from sunwarden.cli._options import (
     config_option,
     json_option,
     on_termination,
+    print_aside,
     print_json,
     print_table,
-    printable,
 )
 from sunwarden.commission import bench, plugins
 from sunwarden.commission.outcome import Outcome
-from sunwarden.records import ENVELOPE
+from sunwarden.records import ENVELOPE, Record
+
+WATCH_EVERY_S = 2
 
 
 @click.command()
@@ -28,10 +30,12 @@ from sunwarden.records import ENVELOPE
 @click.option("--watch", is_flag=True, help="Keep reading, every two seconds.")
 def command(config_path: Path, as_json: bool, watch: bool) -> None:
     """Show live values, and what follows from them. Stores nothing. Exits 1 if a sensor fails."""
-    site, stop = config.load(config_path), Stop()
+    site = config.load(config_path)
     trusted = site.sampling.trust_clock or SystemClock().synchronised()
+    stop = Stop()
     on_termination(stop.request)
-    registry, bugs = Registry.discover(), list[Outcome]()
+    registry = Registry.discover()
+    bugs: list[Outcome] = []
     with bench.opened(bench.plans(site, "sensor", str(config_path), None, registry)) as sensors:
         while True:
             results = sensors.read(inf)
@@ -43,26 +47,25 @@ def command(config_path: Path, as_json: bool, watch: bool) -> None:
             if as_json:
                 print_json([sample])
             else:
-                if watch:
-                    click.clear()
-                print_table(
-                    [
-                        (k, v, owners.get(k, "derived"))
-                        for k, v in sample.items()
-                        if k not in ENVELOPE
-                    ]
-                )
+                _print(sample, owners, clear=watch)
             failures = {name: result.failure for name, result in results.items() if result.failure}
             for name, failure in failures.items():
-                click.echo(printable(f"{name} FAILED: {failure}"), err=True)
+                print_aside(f"{name} FAILED: {failure}")
             bugs += plugins.bugs(registry)  # Kept, since watching clears the screen.
             for outcome in (*plugins.slips(registry), *plugins.failed_checks(events), *bugs):
-                click.echo(printable(f"{outcome.part}: {outcome.message}"), err=True)
+                print_aside(f"{outcome.part}: {outcome.message}")
                 if outcome.traceback:
                     click.echo(outcome.traceback, err=True)
             if as_json:
                 bugs.clear()
-            stop.wait(2 if watch else 0)
+            stop.wait(WATCH_EVERY_S if watch else 0)
             if stop.requested or not watch:
                 break
     click.get_current_context().exit(1 if failures else 0)
+
+
+def _print(sample: Record, owners: dict[str, str], *, clear: bool) -> None:
+    if clear:
+        click.clear()
+    names = [name for name in sample if name not in ENVELOPE]
+    print_table([(name, sample[name], owners.get(name, "derived")) for name in names])

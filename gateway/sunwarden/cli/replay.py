@@ -5,14 +5,7 @@ import click
 
 from sunwarden import config, status
 from sunwarden.cli import _summary
-from sunwarden.cli._options import (
-    FILE,
-    config_option,
-    json_option,
-    print_json,
-    print_wrapped,
-)
-from sunwarden.cli._scope import INDENT, print_scope
+from sunwarden.cli._options import FILE, config_option, json_option, print_json, print_wrapped
 from sunwarden.cli._sources import file_options, new_analyser, replayed
 from sunwarden.logs import Options
 from sunwarden.records import Record
@@ -53,11 +46,12 @@ def command(
     click.echo("At the end of the log:")
     if figures := battery.from_records(last, days):
         for label, text in battery.lines(figures, "in all"):
-            click.echo(f"{label:<{INDENT}}{text}")
+            click.echo(f"{label:<{_summary.INDENT}}{text}")
     _conclude(end, eventful=bool(events), measured=measured)
 
 
 def _gather(records: Iterable[Record]) -> tuple[int, Record, Record, list[Record]]:
+    """How many samples there are, the first and the last, and the records of other kinds."""
     count, first, last, others = 0, Record(), Record(), []
     for record in records:
         if record["kind"] == "sample":
@@ -76,16 +70,15 @@ def _introduce(site: config.Config, count: int, first: Record, last: Record) -> 
 
 
 def _conclude(end: status.Standing, *, eventful: bool, measured: bool) -> None:
-    print_scope(end.scope)
+    _summary.print_scope(end.scope)
     click.echo()
     if end.faults:
         print_wrapped(f"Still active: {', '.join(map(_label, end.faults))}.")
+    elif measured and is_whole(end.scope):
+        click.echo("No fault remains." if eventful else "No fault was found.")
     elif measured:
         none = "No fault remains" if eventful else "No fault"
-        if is_whole(end.scope):
-            click.echo(f"{none}." if eventful else "No fault was found.")
-        else:
-            print_wrapped(f"{none} in what could be judged. {reservations(end.scope)}")
+        print_wrapped(f"{none} in what could be judged. {reservations(end.scope)}")
     if not measured:
         print_wrapped(
             "The array was NOT judged, because its power is not known. Name its columns with "

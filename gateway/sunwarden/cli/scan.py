@@ -1,14 +1,14 @@
 import click
 
 from sunwarden.acquire.registry import Registry
-from sunwarden.cli._options import json_option, print_json
+from sunwarden.cli._options import ignored_config_option, json_option, print_json
 from sunwarden.commission.survey import as_toml, survey
 from sunwarden.sdk import Buses
 
 
 @click.command()
 @json_option
-@click.option("--config", hidden=True, expose_value=False)
+@ignored_config_option
 def command(as_json: bool) -> None:
     """Find sensors on the buses, and print configuration for them."""
     buses, trouble = Buses(), list[str]()

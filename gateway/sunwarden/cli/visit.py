@@ -51,24 +51,24 @@ def command(
     """Add to the operator's record of a SITE. With no option, show that record."""
     if retire and restore:
         raise click.UsageError("give --retire or --restore, not both")
-    now, text = (
-        time.time(),
-        (note or "").replace("\0", " ").encode(errors="replace").decode().strip(),
-    )
+    now = time.time()
+    # A database takes neither NUL nor bytes that are not UTF-8.
+    text = (note or "").replace("\0", " ").encode(errors="replace").decode().strip()
     if note is not None and not 0 < len(text) <= LONGEST_NOTE:
         raise InputError(f"--note: give 1 to {LONGEST_NOTE:,} characters")
     with closing(open_store(database, create=False)) as store:
         zone = place_of(Archive(store.db, site).about).timezone
         [summary] = rank(store, now, silent_after_h * HOUR_S, site=site, retired=True)
-        shown = visits.load(store.db, site)[site].entries
-    entries = [Entry(site, now, "note", text)] * bool(text)
-    entries += [
-        entry for code in dict.fromkeys(codes) for entry in _acknowledge(summary, code, now)
-    ]
-    entries += [Entry(site, now, "retire" if retire else "restore")] * (retire or restore)
+        on_record = visits.load(store.db, site)[site].entries
+    entries = [Entry(site, now, "note", text)] if text else []
+    for code in dict.fromkeys(codes):
+        entries += _acknowledge(summary, code, now)
+    if retire or restore:
+        entries.append(Entry(site, now, "retire" if retire else "restore"))
     if entries:
         with closing(open_store(database, create=True)) as store, store.db.transaction():
-            visits.add(store.db, shown := entries)
+            visits.add(store.db, entries)
+    shown = entries or on_record
     if as_json:
         filled = ({name: value for name, value in e._asdict().items() if value} for e in shown)
         print_json(entry | {"time": format_time(entry["time"])} for entry in filled)

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from sunwarden import config
-from sunwarden.cli._options import config_option
+from sunwarden.cli._options import PORT, config_option, print_aside
 from sunwarden.daemon import log, systemd
 from sunwarden.errors import needs_extra
 
@@ -11,7 +11,7 @@ from sunwarden.errors import needs_extra
 @click.command()
 @config_option
 @click.option("--host", help="Default: host under [web], which is loopback unless set.")
-@click.option("--port", type=click.IntRange(0, 65_535), help="Default: port under [web], or 8080.")
+@click.option("--port", type=PORT, help="Default: port under [web], or 8080.")
 def command(config_path: Path, host: str | None, port: int | None) -> None:
     """Serve the site's read-only page."""
     with needs_extra("web"):
@@ -21,5 +21,5 @@ def command(config_path: Path, host: str | None, port: int | None) -> None:
         serve.serve_on_demand(following.Following(config_path, site.application))
         return
     settings = config.load(config_path)
-    address = host or settings.web.host, settings.web.port if port is None else port
-    serve.serve(site.application(settings), *address, lambda line: click.echo(line, err=True))
+    port = settings.web.port if port is None else port
+    serve.serve(site.application(settings), host or settings.web.host, port, print_aside)

@@ -1,11 +1,11 @@
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 
 import click
 
 from sunwarden.cli._options import (
     FILE,
+    Command,
     json_option,
     print_json,
     print_table,
@@ -15,15 +15,17 @@ from sunwarden.cli._origin import Origin, origin_options
 from sunwarden.cli._sources import file_options
 from sunwarden.logs import Options
 from sunwarden.pv.reliability import Design
+from sunwarden.records import Record
 from sunwarden.studies import inverter
 
+DEFAULT_AIR_TEMP_C = 35.0
+PART = click.FloatRange(1e-12, 1e7)
 
-def _design_options(command: Callable[..., None]) -> Callable[..., None]:
+
+def _design_options(command: Command) -> Command:
     for name, default in reversed(Design._field_defaults.items()):
         flag = f"--{name.replace('_', '-')}"
-        command = click.option(
-            flag, type=click.FloatRange(1e-12, 1e7), default=default, show_default=True
-        )(command)
+        command = click.option(flag, type=PART, default=default, show_default=True)(command)
     return command
 
 
@@ -38,7 +40,7 @@ def _design_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option(
     "--air-temp-c",
     type=click.FloatRange(-50, 100),
-    help="Default: as measured, or 35 for one point.",
+    help=f"Default: as measured, or {DEFAULT_AIR_TEMP_C:g} for one point.",
 )
 @_design_options
 @file_options
@@ -62,53 +64,39 @@ def command(
         with origin.records(files, options) as records:
             profile = inverter.measured_profile(records, air_temp_c)
     else:
-        point = (
-            design.rated_w if power_w is None else power_w,
-            35.0 if air_temp_c is None else air_temp_c,
-        )
-        profile = Counter({point: 1})
+        power_w = design.rated_w if power_w is None else power_w
+        air_temp_c = DEFAULT_AIR_TEMP_C if air_temp_c is None else air_temp_c
+        profile = Counter({(power_w, air_temp_c): 1})
     found = inverter.study(design, profile)
     if as_json:
         print_json([found])
-        return
-    mean = "a measured mean of " * bool(measured)
+    else:
+        _print(found, design, "At a measured mean of" if measured else "At")
+
+
+def _print(found: Record, design: Design, lead: str) -> None:
     print_wrapped(
-        f"At {mean}{found['mean_power_w']:g} W and {found['mean_air_temp_c']:g} °C, with the "
+        f"{lead} {found['mean_power_w']:g} W and {found['mean_air_temp_c']:g} °C, with the "
         f"switches reaching {found['hottest_junction_c']:.0f} °C:"
     )
     click.echo()
     rows = [
-        (
-            name,
-            f["failures_per_million_h"],
-            f"{f['mtbf_h']:,}",
-            f"{f['switches_share_pct']}%",
-            " + ".join(f"{uh:.0f}" for uh in f["inductors_uh"]),
-            f.get("capacitor_uf"),
-            f.get("resonance_hz"),
-        )
-        for name, f in found["filters"].items()
+        {
+            "Filter": name,
+            "Failures/10⁶ h": each["failures_per_million_h"],
+            "MTBF h": f"{each['mtbf_h']:,}",
+            "Switches": f"{each['switches_share_pct']}%",
+            "Inductors µH": " + ".join(f"{uh:.0f}" for uh in each["inductors_uh"]),
+            "Capacitor µF": each.get("capacitor_uf"),
+            "Resonance Hz": each.get("resonance_hz"),
+        }
+        for name, each in found["filters"].items()
     ]
-    print_table(
-        [
-            (
-                "Filter",
-                "Failures/10⁶ h",
-                "MTBF h",
-                "Switches",
-                "Inductors µH",
-                "Capacitor µF",
-                "Resonance Hz",
-            ),
-            *rows,
-        ],
-        1,
-    )
+    print_table([list(rows[0]), *(list(row.values()) for row in rows)], right_from=1)
     click.echo()
     print_wrapped(
         f"Assumes {design.rated_w:g} W from {design.dc_voltage_v:g} V DC to "
-        f"{design.ac_voltage_v:g} V AC, switching at "
-        f"{design.switching_hz / 1000:g} kHz, with switches of {design.on_ohm:g} Ω cooled "
-        f"at {design.thermal_c_per_w:g} °C/W, and "
+        f"{design.ac_voltage_v:g} V AC, switching at {design.switching_hz / 1000:g} kHz, with "
+        f"switches of {design.on_ohm:g} Ω cooled at {design.thermal_c_per_w:g} °C/W, and "
         f"commercial parts in a fixed installation. --help lists the rest. {found['caveat']}"
     )

@@ -2,12 +2,7 @@ import click
 
 from sunwarden.analysis.system import System
 from sunwarden.cli._label import label_options
-from sunwarden.cli._options import (
-    json_option,
-    print_json,
-    print_table,
-    print_wrapped,
-)
+from sunwarden.cli._options import json_option, print_json, print_table, print_wrapped
 from sunwarden.cli._origin import Origin, origin_options
 from sunwarden.pv.label import Label, fit_label
 from sunwarden.records import Record
@@ -34,16 +29,13 @@ def command(
     The cell is the label given as flags, or the site's [refcell]; with neither, it is the array.
     """
     if label:
-        model = fit_label(label)
         study = sensor.working_array if array else sensor.reference_cell
-        found = study(model, poa_w_m2, cell_temp_c, None)
+        found = study(fit_label(label), poa_w_m2, cell_temp_c, None)
     else:
-        site = origin.config
-        system = System(site)
-        if system.refcell and site.refcell and not array:
-            found = sensor.reference_cell(
-                system.refcell, poa_w_m2, cell_temp_c, site.refcell.resistor_ohm
-            )
+        system, refcell = System(origin.config), origin.config.refcell
+        if system.refcell and refcell and not array:
+            fitted_ohm = refcell.resistor_ohm
+            found = sensor.reference_cell(system.refcell, poa_w_m2, cell_temp_c, fitted_ohm)
         else:
             battery_v = system.battery.float_v if system.battery and not system.mppt else None
             found = sensor.working_array(system.model, poa_w_m2, cell_temp_c, battery_v)
@@ -58,21 +50,15 @@ def command(
 def _print_cell(found: Record) -> None:
     print_wrapped(
         f"Use {found['resistor_ohm']:g} Ω. At {found['poa_w_m2']:g} W/m² and "
-        f"{found['cell_temp_c']:g} °C it has the "
-        f"lowest total sensitivity, {found['total_sensitivity']:.2f}, and an "
-        f"error of at most {found['error_pct']}%."
+        f"{found['cell_temp_c']:g} °C it has the lowest total sensitivity, "
+        f"{found['total_sensitivity']:.2f}, and an error of at most {found['error_pct']}%."
     )
     if fitted := found.get("fitted"):
         print_wrapped(f"The {fitted['resistor_ohm']:g} Ω now fitted gives {fitted['error_pct']}%.")
     click.echo()
     keys = ("poa_w_m2", "cell_temp_c", "voltage_v", "error_pct")
-    print_table(
-        [
-            ("W/m²", "°C", "Signal V", "Error %"),
-            *([row[k] for k in keys] for row in found["conditions"]),
-        ],
-        0,
-    )
+    rows = [[row[key] for key in keys] for row in found["conditions"]]
+    print_table([("W/m²", "°C", "Signal V", "Error %"), *rows], right_from=0)
 
 
 def _print_array(found: Record) -> None:

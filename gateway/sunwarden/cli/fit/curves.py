@@ -1,6 +1,7 @@
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,6 +16,9 @@ from sunwarden.logs import Options, read_log
 from sunwarden.logs.curves import read_curves
 from sunwarden.logs.source import rereadable
 from sunwarden.pv.label import Label, fit_label, label_of_model
+
+if TYPE_CHECKING:
+    from sunwarden.pv.fit_curves import CurveFit
 
 
 @click.command()
@@ -37,15 +41,17 @@ def command(
         from sunwarden.studies import module
     if not (files or origin.archive):
         raise click.UsageError("give a FILE, or --database and --site")
-    label, notes = label or configured_label(origin.config), list[str]()
+    label = label or configured_label(origin.config)
+    notes: list[str] = []
     with ExitStack() as stack:
         paths = [stack.enter_context(rereadable(file)) for file in files]
-        curves = [
-            read_curves(path, str(file), options, notes)
-            for path, file in zip(paths, files, strict=True)
-        ]
-        points = [Measured(*point) for found in curves for point in found or ()]
-        if logs := [path for path, found in zip(paths, curves, strict=True) if found is None]:
+        points, logs = list[Measured](), list[Path]()
+        for path, file in zip(paths, files, strict=True):
+            if (curve_points := read_curves(path, str(file), options, notes)) is None:
+                logs.append(path)
+            else:
+                points += (Measured(*point) for point in curve_points)
+        if logs:
             site = origin.config
             with read_log(logs, options, site.site.timezone, config=site) as log:
                 points += module.points_of_log(site, log)
@@ -53,37 +59,36 @@ def command(
     if origin.archive and not files:
         points = module.points_of_log(origin.config, readings_of(origin.archive.samples()))
     print_notes(files, notes)
-    (model, held, misfit_pct), count = module.fit(fit_label(label), points)
+    fit, count = module.fit(fit_label(label), points)
+    _print(label, fit, count, as_json=as_json)
 
-    found = label_of_model(model, label.cells)
-    values = {name: (getattr(label, name), getattr(found, name)) for name in Label._fields[:4]}
-    values["power_w"] = label.vmp_v * label.imp_a, found.vmp_v * found.imp_a
-    changes = {name: round(100 * (now / was - 1), 1) for name, (was, now) in values.items()}
+
+def _print(label: Label, fit: "CurveFit", count: int, *, as_json: bool) -> None:
+    model, held, misfit_pct = fit
+    was, now = _ratings(label), _ratings(label_of_model(model, label.cells))
+    found: dict[str, Any] = {
+        "diode": asdict(model),
+        "standard": {name: round(value, 3) for name, value in now.items()},
+        "change_pct": {name: round(100 * (now[name] / was[name] - 1), 1) for name in now},
+        "held": held,
+        "points": count,
+        "misfit_pct": round(misfit_pct, 2),
+    }
     if as_json:
-        standard = {name: round(now, 3) for name, (_, now) in values.items()}
-        print_json(
-            [
-                {
-                    "diode": asdict(model),
-                    "standard": standard,
-                    "change_pct": changes,
-                    "held": held,
-                    "points": count,
-                    "misfit_pct": round(misfit_pct, 2),
-                }
-            ]
-        )
+        print_json([found])
         return
     about = (
-        f"Fitted to {count:,} points, which typically lie "
-        f"{misfit_pct:.1f}% from the model. Any error of "
-        "the light sensor, and any dirt, shows as a change in current. At 1000 W/m² and 25 °C:"
+        f"Fitted to {count:,} points, which typically lie {misfit_pct:.1f}% from the model. "
+        "Any error of the light sensor, and any dirt, shows as a change in current. "
+        "At 1000 W/m² and 25 °C:"
     )
     click.echo(f"\n{writing.comment(about)}\n#              label      now   change")
-    for name, (was, now) in values.items():
-        click.echo(f"#   {name:<8}{was:8.2f} {now:8.2f} {changes[name]:+7.1f}%")
-    click.echo(
-        writing.table(
-            "array.diode", asdict(model), dict.fromkeys(held, "held: the data cannot determine it")
-        )
-    )
+    for name, change_pct in found["change_pct"].items():
+        click.echo(f"#   {name:<8}{was[name]:8.2f} {now[name]:8.2f} {change_pct:+7.1f}%")
+    held_notes = dict.fromkeys(held, "held: the data cannot determine it")
+    click.echo(writing.table("array.diode", found["diode"], held_notes))
+
+
+def _ratings(label: Label) -> dict[str, float]:
+    ratings = {name: getattr(label, name) for name in ("isc_a", "voc_v", "imp_a", "vmp_v")}
+    return ratings | {"power_w": label.vmp_v * label.imp_a}

@@ -28,14 +28,10 @@ def command(origin: Origin, as_json: bool, label: Label | None) -> None:
         )
         return
     about = (
-        f"One module at 1000 W/m² and 25 °C. The model gives "
-        f"{power_w:.1f} W, with an ideality factor of "
-        f"{factor:.2f}. It assumes silicon, and coefficients of "
-        f"{label.isc_pct_per_c:g} %/°C for Isc and "
-        f"{label.voc_pct_per_c:g} %/°C for Voc. The behavioural model "
-        f"has b = {behavioural.b:.5f}, and "
-        f"its knee at {knee.voltage_v:.2f} V and {knee.current_a:.2f} "
-        f"A. The gateway makes this same "
-        "fit at each start, so add the table only to adjust it."
+        f"One module at 1000 W/m² and 25 °C. The model gives {power_w:.1f} W, with an ideality "
+        f"factor of {factor:.2f}. It assumes silicon, and coefficients of {label.isc_pct_per_c:g} "
+        f"%/°C for Isc and {label.voc_pct_per_c:g} %/°C for Voc. The behavioural model has b = "
+        f"{behavioural.b:.5f}, and its knee at {knee.voltage_v:.2f} V and {knee.current_a:.2f} A. "
+        "The gateway makes this same fit at each start, so add the table only to adjust it."
     )
     click.echo(f"\n{writing.comment(about)}\n{writing.table('array.diode', asdict(model))}")
