@@ -13,8 +13,8 @@ from sunwarden.records import DERIVED, ENVELOPE, Record
 
 _NO_CHANNEL = frozenset((*ENVELOPE, *DERIVED, "charge_stage", "faults"))
 _WHEREABOUTS = ("latitude", "longitude", "altitude_m")
-# With `brief`, so that it passes a tight size limit.
-_BRIEF_STREAMS = 3
+# A brief `about` tells of only the latest, so that it passes a tight size limit.
+_BRIEF_STREAMS, _BRIEF_STARTS = 3, 2
 Table = dict[str, Any]
 
 
@@ -59,7 +59,7 @@ class Herald:
         self._told = self._gist()
         streams, storage = self._outbox.holdings()
         if brief:
-            latest = [Held(held.stream, held.last_seq, held.starts[-2:]) for held in streams]
+            latest = [Held(s.stream, s.last_seq, s.starts[-_BRIEF_STARTS:]) for s in streams]
             about = About(1, __version__, {"id": self._site}, latest[-_BRIEF_STREAMS:], storage)
         else:
             tables: Table = self._tables | {"channels": sorted(self._channels)}

@@ -1,5 +1,6 @@
 """The records that no broker has accepted yet, and what the answers mean for the journal."""
 
+from bisect import insort
 from collections import deque
 from math import inf
 
@@ -9,10 +10,12 @@ from sunwarden.uplink.messages import Message, Packer, Refusal
 from sunwarden.uplink.refusals import Refusals
 
 SETTLED_AT_ONCE = 500
+# Answers that are remembered while the journal cannot note them.
+MOST_ACCEPTED, MOST_REFUSED = 5000, 100
 
 
 class Backlog:
-    """Of one journal: when `stream` changes, its ids mean nothing and another takes its place."""
+    """Its ids mean nothing once the journal's `stream` changes, so then it is replaced."""
 
     def __init__(self, outbox: Outbox, packer: Packer, site: str) -> None:
         self._outbox, self._packer, self._site = outbox, packer, site
@@ -34,14 +37,10 @@ class Backlog:
         self._cursor = 0
         self.queue.clear()
 
-    def begin_pass(self) -> None:
-        self.refusals.begin_pass()
-        self.rewind()
-
     def peek(self) -> Message | None:
-        kinds = self.refusals.kinds, self.refusals.refused_kinds
-        if not self.queue and self._cursor < self.due_id and kinds[0]:
-            found = self._outbox.take(self._cursor, self._packer.appetite, *kinds)
+        kinds, refused = self.refusals.kinds, self.refusals.refused_kinds
+        if kinds and not self.queue and self._cursor < self.due_id:
+            found = self._outbox.take(self._cursor, self._packer.records_per_read, kinds, refused)
             self.queue.extend(self._packer.pack(found))
             self._cursor = found[-1].id if found else self.due_id
         return self.queue[0] if self.queue else None
@@ -50,14 +49,12 @@ class Backlog:
         self.queue.popleft()
 
     def put_back(self, message: Message) -> None:
-        first = message.records[0].id
-        place = next((n for n, m in enumerate(self.queue) if m.records[0].id > first), None)
-        self.queue.insert(len(self.queue) if place is None else place, message)
+        insort(self.queue, message, key=lambda queued: queued.records[0].id)
 
     def accepted(self, message: Message) -> None:
         self._accepted += [stored.id for stored in message.records]
         self.refusals.accepted(message.records[0].kind)
-        if len(self._accepted) % SETTLED_AT_ONCE < len(message.records):
+        if len(self._accepted) % SETTLED_AT_ONCE < len(message.records):  # It passed a multiple.
             self.settle()
 
     def refused(self, message: Message, refusal: Refusal, now: float) -> None:
@@ -67,7 +64,8 @@ class Backlog:
             return
         first, refusals = message.records[0], self.refusals
         self._refused += [(refusal.reason, stored.id) for stored in message.records]
-        if refusal.code is not None and message.topic.split("/")[-2] != self._site:
+        was_sent = refusal.code is not None
+        if was_sent and message.topic.split("/")[-2] != self._site:
             # From before the site was renamed. The broker's no says nothing of the new name.
             refusals.try_later(now)
             stream_end = first.id | LAST_SEQ
@@ -76,7 +74,7 @@ class Backlog:
             return
         if first.kind in refusals.kinds:
             refusals.refused(first.kind, refusal, self._outbox.is_refused(first.id), now)
-        if refusal.code is not None and first.kind not in refusals.refused_kinds and self.queue:
+        if was_sent and first.kind not in refusals.refused_kinds and self.queue:
             # What is queued was chosen before this was known: choose again.
             self._cursor = min(self._cursor, self.queue[0].records[0].id - 1)
             self.queue.clear()
@@ -87,6 +85,6 @@ class Backlog:
                 self._outbox.settle(self._accepted, self._refused)
             except JournalError:
                 # Hanging up over this would only send it all again. Try later, within bounds.
-                del self._accepted[:-5000], self._refused[:-100]
+                del self._accepted[:-MOST_ACCEPTED], self._refused[:-MOST_REFUSED]
             else:
                 self._accepted, self._refused = [], []

@@ -1,4 +1,4 @@
-"""The `cmd` topic. Only `resend` is understood, and nothing sent there can cost much."""
+"""The `cmd` topic, and its answers. Only `resend` is understood, and nothing can cost much."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -6,9 +6,11 @@ from typing import Annotated
 
 import msgspec
 
+from sunwarden.journal import Outbox
+from sunwarden.uplink.messages import Message, Packer, Refusal
 from sunwarden.uplink.pace import Bucket
 
-LARGEST = 256
+LARGEST_BYTES = 256
 MOST_QUEUED = 32
 REPEAT_S = 5.0
 FLOOD_AFTER = 2000
@@ -44,7 +46,7 @@ class Commands:
     def receive(self, payload: bytes, retained: bool, now: float) -> None:
         if not self._tolerance.take(now):
             self.flooded = True
-        if retained or len(payload) > LARGEST or len(self.queue) >= MOST_QUEUED:
+        if retained or len(payload) > LARGEST_BYTES or len(self.queue) >= MOST_QUEUED:
             return
         try:
             span = msgspec.json.decode(payload, type=Command).resend
@@ -58,3 +60,44 @@ class Commands:
         if span.first <= span.last and self._allowance.take(now):
             self.queue.append(Request(span, span.first))
             self._recent.append((now, span))
+
+
+class Resends:
+    """The answers to `resend`: records that were sent before, and the ranges that are gone."""
+
+    def __init__(self, commands: Commands, outbox: Outbox, packer: Packer, base: str) -> None:
+        self._requests, self._outbox, self._packer = commands.queue, outbox, packer
+        self._base = base
+        self._queue: deque[Message] = deque()
+
+    def peek(self) -> Message | None:
+        while self._requests and not self._queue:
+            request = self._requests[0]
+            stream, last = request.span.stream, request.span.last
+            if request.next_seq > last:
+                self._requests.popleft()
+                continue
+            limit = self._packer.records_per_read
+            found, gone, next_seq = self._outbox.look_up(stream, request.next_seq, last, limit)
+            self._queue.extend(self._packer.pack(found))
+            for span in gone:
+                payload = msgspec.json.encode(Span(stream, *span))
+                self._queue.append(Message(f"{self._base}/gone", payload))
+            request.next_seq = next_seq
+        return self._queue[0] if self._queue else None
+
+    def pop(self) -> None:
+        self._queue.popleft()
+
+    def put_back(self, message: Message) -> None:
+        self._queue.appendleft(message)
+
+    def accepted(self, message: Message) -> None:
+        """Whoever asked will see."""
+
+    def refused(self, message: Message, refusal: Refusal, now: float) -> None:
+        """Unless for its size, the rest would be refused too. Whoever asked can ask again."""
+        self._queue.extendleft(reversed(self._packer.split(message, refusal)))
+        if not refusal.is_of_size:
+            self._queue.clear()
+            self._requests.clear()

@@ -33,12 +33,12 @@ class Condition:
         self._store()
 
     def note(self, notes: Iterable[Note]) -> None:
-        now = list(dict.fromkeys(notes))
-        if now != self._notes:
-            for note in now:
+        current = list(dict.fromkeys(notes))
+        if current != self._notes:
+            for note in current:
                 if note not in self._notes:
                     log.warning(note.message, remedy=note.remedy)
-            self._notes, self._stored = now, False
+            self._notes, self._stored = current, False
         self._store()
 
     def _store(self) -> None:

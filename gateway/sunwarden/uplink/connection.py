@@ -25,10 +25,11 @@ from sunwarden.uplink.protocol import (
 )
 from sunwarden.uplink.transport import Route
 
+# Release 0.1 defined all four here.
 __all__ = ["Connection", "Dialler", "LinkError", "Options"]
 
 SAFE_KEEPALIVE_S = 60
-# For an answer to MQTT 5, from a broker that is not known to speak it.
+# How long to wait for an answer to MQTT 5, from a broker that is not known to speak it.
 FIRST_CONNECT_S = 3.0
 # A broker's settings can be mended, so what was given up is asked for again after this.
 FORGET_S = 6 * HOUR_S
@@ -62,27 +63,26 @@ class Dialler(Route):
         self.conceded: set[str] = set()
         self._conceded_at = self._dialled_at = -inf
         self._speaks_5, self._old_until = False, 0.0
-        self._trial_in = 0
+        self._failures_to_trial = 0
 
     def dial(self, options: Options) -> Connection:
         if time.monotonic() - self._conceded_at > FORGET_S and self.conceded:
-            self.conceded, self._trial_in = set(), 0
+            self.conceded, self._failures_to_trial = set(), 0
         before = set(self.conceded)
         try:
             link = self._dial_heeding_codes(options)
         except LinkError as error:
-            answered = error.closed or error.code is not None
-            if not answered or error.code in (BAD_PASSWORD, UNSUPPORTED_VERSION, *NOT_NOW):
+            if not error.by_broker or error.code in (BAD_PASSWORD, UNSUPPORTED_VERSION, *NOT_NOW):
                 raise
-            self._trial_in -= 1
-            if self._trial_in >= 0:
+            self._failures_to_trial -= 1
+            if self._failures_to_trial >= 0:
                 raise
-            self._trial_in = TRIAL_EVERY - 1
+            self._failures_to_trial = TRIAL_EVERY - 1
             link = self._dial_by_trial(options, error)
         finally:
             if self.conceded != before:
                 self._conceded_at = time.monotonic()
-        self._trial_in = TRIAL_EVERY - 1
+        self._failures_to_trial = TRIAL_EVERY - 1
         return link
 
     def _dial_heeding_codes(self, options: Options) -> Connection:
@@ -101,8 +101,9 @@ class Dialler(Route):
 
     def _dial_by_trial(self, options: Options, error: LinkError) -> Connection:
         """If the plainest connection is taken, win back one wish at a time."""
-        wishes = ["keepalive"] * (options.keepalive_s > SAFE_KEEPALIVE_S)
-        wishes += ["will", "qos", "retain"] * bool(options.will)
+        wishes = ["keepalive"] if options.keepalive_s > SAFE_KEEPALIVE_S else []
+        if options.will:
+            wishes += ["will", "qos", "retain"]
         if not wishes:
             raise error
         earlier, self.conceded = self.conceded, self.conceded | {*wishes}

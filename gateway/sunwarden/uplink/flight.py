@@ -11,7 +11,8 @@ from sunwarden.uplink.protocol import RATE_TOO_HIGH, Answer, LinkError
 # A link that has gone silent without closing is given up after this, plus time for the bytes.
 ANSWER_S, SLOWEST_BYTES_PER_S = 30.0, 300.0
 # The window widens while answers come sooner than this, so little waits in a slow modem.
-PROMPT_S, FIRST_WINDOW = 3.0, 8
+PROMPT_S = 3.0
+FIRST_WINDOW, NARROWEST_WINDOW = 8, 2
 # A packet's own header, and those of TLS and TCP.
 HEADER_BYTES = 80
 
@@ -26,8 +27,8 @@ class Flying(NamedTuple):
 
 
 class Flight:
-    """Of one connection. A message that the broker has read is taken for dropped if it has no
-    answer within `grace_s`. Where connections are short, each must go on from the `last_window`."""
+    """One for each connection. A message that the broker has read counts as dropped after `grace_s`
+    with no answer. The window starts from `last_window`, or short connections would never widen."""
 
     def __init__(self, link: Connection, widest: int, grace_s: float, last_window: int) -> None:
         self._link, self._grace_s = link, grace_s
@@ -71,7 +72,7 @@ class Flight:
                 self._barrier, self._read_at = 0, now
             elif flying := self._flying.pop(answer.mid, None):
                 step = 1 if now - flying.sent_at < PROMPT_S else -1
-                self.window = max(2, min(self._widest, self.window + step))
+                self.window = max(NARROWEST_WINDOW, min(self._widest, self.window + step))
                 self._answered_at = now
                 yield flying, answer
 
@@ -90,8 +91,8 @@ class Flight:
     def _doubt(self, oldest: Flying, now: float) -> float:
         """Some brokers drop what is over their limit. A barrier tells that from a slow link."""
         if oldest.sent_at > self._doubted_at and not self._barrier:
-            if now < oldest.sent_at + 2 * PROMPT_S:
-                return oldest.sent_at + 2 * PROMPT_S
+            if now < (doubt_at := oldest.sent_at + 2 * PROMPT_S):
+                return doubt_at
             self._barrier, self._doubted_at, self._read_at = self._link.barrier(), now, inf
         if now >= self._read_at + self._grace_s:
             raise LinkError("the broker drops messages without an answer", RATE_TOO_HIGH)

@@ -39,7 +39,8 @@ class Hangups:
         self._suspect, self.count = id_, self.count + 1
         if flown_s > TRIAL_S:
             return False
-        self._failed_trials += bool(self.hold_until)
+        if self.hold_until:
+            self._failed_trials += 1
         return refused_before or self._failed_trials >= 2
 
 
@@ -66,7 +67,7 @@ class Rivals:
         return f"{usual}-{mark}" if self._renamed else usual
 
     def ended(self, error: LinkError, lasted_s: float, now: float, *, idle: bool) -> None:
-        thrown_off = error.code == TAKEN_OVER or (error.closed and error.code is None and idle)
+        thrown_off = error.code == TAKEN_OVER or (error.is_bare_hangup and idle)
         if lasted_s > FIGHT_S:
             self.count, self._since = 0, inf
         elif thrown_off:
@@ -75,9 +76,9 @@ class Rivals:
             self._renamed |= self.are_fighting
 
     def not_connected(self, error: LinkError) -> None:
-        """So it is the link that is failing, or else the broker will not have the new id."""
+        """Then there is no rival: the link is failing, or the broker will not have the new id."""
         self.count, self._since = 0, inf
-        self._renamed &= error.code is None and not error.closed
+        self._renamed &= not error.by_broker
 
     def delay_s(self, now: float) -> float:
         return reconnect_delay_s((now - self._since) / 2) if self.are_fighting else 0.0

@@ -37,11 +37,8 @@ _NAMES = {
     "battery_shown_soc_pct": "State of charge",
 }
 # The state of charge that people are shown: a monitor's own where there is one, else the estimate.
-_CHARGE, _MONITOR, _ESTIMATE = (
-    "battery_shown_soc_pct",
-    "battery_soc_pct",
-    "battery_soc_estimate_pct",
-)
+_CHARGE = "battery_shown_soc_pct"
+_MONITOR, _ESTIMATE = "battery_soc_pct", "battery_soc_estimate_pct"
 _WORDS = {"poa": "irradiance", "mpp": "maximum", "rms": "RMS", "ac": "AC", "temp": "temperature"}
 
 
@@ -55,8 +52,8 @@ class Discovery:
     """Announces each field when it is first seen, so a site gets only entities that it can fill."""
 
     def __init__(self, settings: Mqtt, site: str) -> None:
-        self._settings, self._site = settings, site
-        self._node = node_id(site)
+        self._site, self._node = site, node_id(site)
+        self._prefix, self._base = settings.home_assistant_prefix, f"{settings.prefix}/{site}"
         self._announced: set[tuple[str, str]] = set()
 
     def news(self, sample: Record) -> Iterator[tuple[str, bytes]]:
@@ -69,17 +66,14 @@ class Discovery:
             if (component, name) not in self._announced and re.fullmatch(r"[a-z0-9_]+", name):
                 self._announced.add((component, name))
                 entity = _sensor(name) if component == "sensor" else _problem(name)
-                topic = (
-                    f"{self._settings.home_assistant_prefix}/{component}/{self._node}/{name}/config"
-                )
+                topic = f"{self._prefix}/{component}/{self._node}/{name}/config"
                 yield topic, msgspec.json.encode(entity | self._shared(component, name))
 
     def _shared(self, component: str, name: str) -> dict[str, Any]:
-        base = f"{self._settings.prefix}/{self._site}"
         return {
             "unique_id": f"sunwarden_{self._node}_{component}_{name}",
-            "state_topic": f"{base}/state",
-            "availability_topic": f"{base}/status",
+            "state_topic": f"{self._base}/state",
+            "availability_topic": f"{self._base}/status",
             "device": {
                 "identifiers": [f"sunwarden_{self._node}"],
                 "name": self._site,

@@ -1,6 +1,7 @@
 """When a connection has ended: what was to blame, so that the next one does not end likewise."""
 
 from collections.abc import Sequence
+from math import inf
 
 from sunwarden.journal import Outbox
 from sunwarden.uplink.flight import ANSWER_S, Flying
@@ -18,6 +19,8 @@ from sunwarden.uplink.protocol import (
 from sunwarden.uplink.trials import Notice
 
 FIRST_GRACE_S = 1.0
+# A hang-up is prompt within so many times the usual wait for an answer, plus some slack.
+PROMPT_FACTOR, PROMPT_SLACK_S = 3, 0.1
 _HANGS_UP = "the broker hangs up on it, or drops it: is it over a size limit, or denied by an ACL?"
 
 
@@ -47,7 +50,7 @@ class Inquest:
         self._hangups.connected(now)
 
     def not_connected(self) -> None:
-        """So it is the link that is failing."""
+        """Then the link is failing, and earlier hang-ups say nothing of a limit."""
         self._hasty_hangups = 0
 
     def accepted(self, message: Message, took_s: float) -> None:
@@ -61,16 +64,17 @@ class Inquest:
     def hold(self, error: LinkError, flight: Sequence[Flying], now: float) -> None:
         """Each message goes back to its source, or else is refused for having caused this."""
         self.ended_idle = not flight
+        oldest = flight[0] if flight else None
         if not error.closed and error.code in TOO_FAST:
             self.grace_s = min(ANSWER_S, 2 * self.grace_s)
         refusal = None
         if self._was_too_fast(error, flight, now):
             self._limit.exceeded(now, now, WARY_STEP)
             self.found_cause = True
-            if flight and flight[0].message.alone and isinstance(flight[0].source, Notice):
-                flight[0].source.deferred(flight[0].message, Refusal(error.code, str(error)), now)
-        elif flight and error.code not in (TAKEN_OVER, *NOT_NOW):
-            refusal = self._blame(error, flight[0], now)
+            if oldest and oldest.message.alone and isinstance(oldest.source, Notice):
+                oldest.source.deferred(oldest.message, Refusal(error.code, str(error)), now)
+        elif oldest and error.code not in (TAKEN_OVER, *NOT_NOW):
+            refusal = self._blame(error, oldest, now)
         for flying in reversed(flight[1:] if refusal else flight):
             flying.source.put_back(flying.message)
         if refusal:
@@ -87,12 +91,14 @@ class Inquest:
         if error.code in TOO_FAST:
             # A broker that has dropped the first record, or one on trial, may drop all its kind.
             return error.closed or (bursting and self.progressed and not flight[0].message.alone)
-        prompt = bool(flight) and now - flight[0].sent_at < 0.1 + 3 * self._usual_s
-        hasty = error.closed and error.code is None and prompt and bursting and not self._v5
         # With no record accepted, it is as likely to be one message that the broker will not have.
-        if self.progressed:
-            self._hasty_hangups = self._hasty_hangups + 1 if hasty else 0
-        return hasty and self.progressed and self._hasty_hangups >= PATTERN
+        if not self.progressed:
+            return False
+        flown_s = now - flight[0].sent_at if flight else inf
+        prompt = flown_s < PROMPT_SLACK_S + PROMPT_FACTOR * self._usual_s
+        hasty = error.is_bare_hangup and prompt and bursting and not self._v5
+        self._hasty_hangups = self._hasty_hangups + 1 if hasty else 0
+        return self._hasty_hangups >= PATTERN
 
     def _blame(self, error: LinkError, oldest: Flying, now: float) -> Refusal | None:
         """Answers come in order, so the oldest message is the suspect."""

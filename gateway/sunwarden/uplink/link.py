@@ -21,17 +21,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from sunwarden.pv.units import HOUR_S
-from sunwarden.uplink.protocol import (
-    PACKET_TOO_LARGE,
-    Answer,
-    Incoming,
-    LinkError,
-    Options,
-    Terms,
-)
+from sunwarden.uplink.protocol import PACKET_TOO_LARGE, Answer, Incoming, LinkError, Options, Terms
 from sunwarden.uplink.transport import Paho, Route, explain
 
 CONNECT_S = 20.0
+# The most that a PUBLISH adds to its topic and payload.
+PUBLISH_HEADER_BYTES = 10
+MOST_READS_PER_WAIT = 200
 NO_ANSWER, SILENT = "the broker does not answer", "the link has gone silent"
 
 
@@ -41,7 +37,9 @@ class Connection:
     def __init__(
         self, route: Route, options: Options, *, v5: bool, patience_s: float = CONNECT_S
     ) -> None:
-        self.v5, self.terms = v5, Terms.asked_for(options, v5=v5)
+        self.v5 = v5
+        # Brokers of 3.1.1 that lack shared subscriptions grant them, and then deliver nothing.
+        self.terms = Terms(options.keepalive_s, options.most_qos, options.retain, v5)
         # The answers to publishing at QoS 1, subscribing and unsubscribing.
         self.acks: deque[Answer] = deque()
         self.messages: deque[Incoming] = deque()
@@ -67,22 +65,22 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes, qos: int = 1, *, retain: bool = False) -> int:
         """Within the broker's terms. Returns the id that the answer will carry, at QoS 1."""
-        how = min(qos, self.terms.most_qos), retain and self.terms.retain
-        mid = int(self._send(self._client.publish, topic, payload, *how).mid)
-        if how[0]:
+        allowed_qos, retain = min(qos, self.terms.most_qos), retain and self.terms.retain
+        mid = int(self._send(self._client.publish, topic, payload, allowed_qos, retain).mid)
+        if allowed_qos:
             self._awaited.add(mid)
         elif qos:
             self._unconfirmed.append(mid)
         return mid
 
     def fits(self, topic: str, payload: bytes) -> bool:
-        return len(topic.encode()) + len(payload) + 10 <= self.terms.largest
+        return len(topic.encode()) + len(payload) + PUBLISH_HEADER_BYTES <= self.terms.largest
 
     def subscribe(self, topics: Sequence[str], qos: int = 1, *, live_only: bool = False) -> int:
         """With `live_only`, retained messages are left out, or else keep their flag."""
-        how: Any = qos
-        if self.v5:
-            how = SubscribeOptions(qos, retainAsPublished=live_only, retainHandling=2 * live_only)
+        handling = SubscribeOptions.RETAIN_DO_NOT_SEND if live_only else 0
+        options = SubscribeOptions(qos, retainAsPublished=live_only, retainHandling=handling)
+        how = options if self.v5 else qos
         return int(self._send(self._client.subscribe, [(topic, how) for topic in topics])[1] or 0)
 
     def unsubscribe(self, topic: str | list[str]) -> int:
@@ -100,16 +98,18 @@ class Connection:
         """Sleep until there is traffic, `also` is readable, a ping is due or the time is up."""
         if self._unconfirmed:
             self._barriers[self.barrier()], self._unconfirmed = self._unconfirmed, []
-        client, link = self._client, self._socket()
+        client = self._client
+        link: Any = client.socket()
+        if link is None or link.fileno() < 0:
+            raise self._ended(MQTTErrorCode.MQTT_ERR_CONN_LOST)
         ping_at = min(self._heard_at, self._spoke_at) + (self.terms.keepalive_s or inf) + 0.01
         timeout_s = max(0.0, min(timeout_s, ping_at - time.monotonic(), HOUR_S))
         watched = [link, also] if also else [link]
-        for _ in range(200):
+        for _ in range(MOST_READS_PER_WAIT):
             buffered = hasattr(link, "pending") and link.pending() > 0
             writing = [link] if client.want_write() else []
-            readable, writable, _ = select.select(
-                watched, writing, [], 0 if buffered else timeout_s
-            )
+            sleep_s = 0 if buffered else timeout_s
+            readable, writable, _ = select.select(watched, writing, [], sleep_s)
             if writable:
                 self._check(self._send(client.loop_write))
             if link not in readable and not buffered:
@@ -165,12 +165,6 @@ class Connection:
             if time.monotonic() > deadline:
                 raise LinkError(NO_ANSWER)
             self.wait(deadline - time.monotonic())
-
-    def _socket(self) -> Any:
-        link = self._client.socket()
-        if link is None or link.fileno() < 0:
-            raise self._ended(MQTTErrorCode.MQTT_ERR_CONN_LOST)
-        return link
 
     def _check(self, outcome: MQTTErrorCode) -> None:
         if outcome > 0 or self._client.socket() is None:
@@ -228,14 +222,13 @@ class Connection:
         self.acks.extend(Answer(each, 0) for each in self._barriers.pop(mid, [mid]))
 
     def _on_message(self, _c: Any, _u: Any, given: MQTTMessage) -> None:
-        self.messages.append(
-            Incoming(given.topic, bytes(given.payload), given.retain, given.mid, given.qos)
-        )
+        message = Incoming(given.topic, bytes(given.payload), given.retain, given.mid, given.qos)
+        self.messages.append(message)
 
     def _on_disconnect(self, _c: Any, _u: Any, flags: Any, reason: ReasonCode, given: Any) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._goodbye = self._answer(0, reason, given)
-            self._goodbye = self._goodbye._replace(reason=self._goodbye.reason or str(reason))
+            answer = self._answer(0, reason, given)
+            self._goodbye = answer._replace(reason=answer.reason or str(reason))
 
 
 def _connect_arguments(options: Options) -> dict[str, Any]:

@@ -64,8 +64,7 @@ class Packer:
         self.too_large, self.too_large_reason = inf, ""
 
     @property
-    def appetite(self) -> int:
-        """How many records to read at a time."""
+    def records_per_read(self) -> int:
         return max(self.batch_size, 100)
 
     def pack(self, records: Sequence[Stored]) -> list[Message]:

@@ -10,6 +10,9 @@ from sunwarden.uplink.link import Connection
 from sunwarden.uplink.messages import Refusal
 from sunwarden.uplink.protocol import TOO_FAST
 
+# A broker that has made the gateway pause for longer is taken to accept nothing.
+QUOTA_PAUSE_S = 10
+
 
 class Note(NamedTuple):
     """A `problem` leaves something undone. The others have been worked around."""
@@ -55,6 +58,7 @@ _CONCEDED = {
         "Set client_id under [mqtt] to at most 23 letters and digits.",
     ),
 }
+_SIZE_LIMIT = "size limit: in Mosquitto, max_packet_size and message_size_limit."
 _LOSSES = {
     "status": "nobody is told that the site is online",
     "cmd": "a collector cannot fetch records that it has missed",
@@ -66,13 +70,15 @@ _LOSSES = {
 
 
 def of_terms(link: Connection, conceded: Collection[str]) -> Iterator[Note]:
-    yield from [NO_RETAIN] * (not link.terms.retain)
-    yield from [QOS_0] * (not link.terms.most_qos)
+    if not link.terms.retain:
+        yield NO_RETAIN
+    if not link.terms.most_qos:
+        yield QOS_0
     yield from (note for name, note in _CONCEDED.items() if name in conceded)
 
 
 def of_rate(rate_per_s: float, pause_s: float) -> Iterator[Note]:
-    if pause_s > 10:
+    if pause_s > QUOTA_PAUSE_S:
         message = "the broker accepts nothing, being busy or over a quota"
         yield Note("quota", message, "Raise its quota, or set batch_s under [mqtt].", True)
     elif rate_per_s:
@@ -98,9 +104,7 @@ def refused(
     if "." in site and name != "discovery":
         remedy += " Some brokers, such as NATS, allow no dot: then change id under [site]."
     if too_large:
-        remedy = (
-            "Raise the broker's size limit: in Mosquitto, max_packet_size and message_size_limit."
-        )
+        remedy = f"Raise the broker's {_SIZE_LIMIT}"
     elif refusal.code in TOO_FAST:
         remedy = "Raise the broker's quota, such as that of retained messages."
     message = f"the broker refuses {what} ({refusal.reason}), so {_LOSSES[name]}"
@@ -108,16 +112,15 @@ def refused(
 
 
 def of_size(size: int) -> Note:
-    return Note(
-        "size_limit",
-        f"the broker does not let {size:,} bytes through, and a message of records may be as long",
-        "Raise its size limit: in Mosquitto, max_packet_size and message_size_limit.",
-    )
+    what = f"the broker does not let {size:,} bytes through"
+    message = f"{what}, and a message of records may be as long"
+    return Note("size_limit", message, f"Raise its {_SIZE_LIMIT}")
 
 
 def of_unseen_discovery(link: Connection, settings: Mqtt, site: str) -> Iterator[Note]:
     """An ACL that goes by user name misses a node id which differs from it."""
-    if settings.home_assistant and node_id(site) != site and not (link.v5 and link.terms.most_qos):
+    would_say = link.v5 and link.terms.most_qos
+    if settings.home_assistant and node_id(site) != site and not would_say:
         topic = topic_of("discovery", settings, site)
         yield Note(
             "discovery_unseen",

@@ -17,7 +17,7 @@ from sunwarden.uplink.trials import Form, Notice
 
 # What the broker does not retain is repeated this often, for whoever has come since.
 REPEAT_S = HOUR_S
-# And with a resend, which is how a new collector begins; but no more often than this.
+# A new collector begins with a resend, so that repeats `about` too, but no more often than this.
 ASKED_S = 60.0
 
 
@@ -43,7 +43,7 @@ class Notices:
     def connected(self, link: Connection, now: float) -> None:
         self._link, self._sample = link, []
         self._repeat_at, self._settled_at = now + REPEAT_S, now + TRIAL_S
-        forms = [Form(retain=True)] * link.terms.retain + [Form(retain=False)]
+        forms = [Form(), Form(retain=False)] if link.terms.retain else [Form(retain=False)]
         self.status.trial.begin(forms)
         self.commands.trial.begin([Form()])
         self.about.trial.begin([*forms, *(form._replace(brief=True) for form in forms)])
@@ -67,8 +67,8 @@ class Notices:
                 self.discovery.refresh()
 
     def asked(self, now: float) -> None:
-        """For a resend. Under 3.1.1 there is no knowing whether the broker retains anything."""
-        if now - self._asked_at >= ASKED_S and not (self._link.v5 and self._retains(self.about)):
+        """A resend has been asked for. Only under MQTT 5 is it sure that `about` is retained."""
+        if now - self._asked_at >= ASKED_S and not (self._link.v5 and self.about.trial.retains):
             self._asked_at = now
             self.about.repeat()
 
@@ -85,7 +85,7 @@ class Notices:
         if now >= self._repeat_at:
             self._repeat_at = now + REPEAT_S
             for notice in (self.status, self.about):
-                if not self._retains(notice):
+                if not notice.trial.retains:
                     notice.repeat()
         retry_at = max(self._settled_at, min(notice.trial.retry_at for notice in self))
         return min(self._repeat_at, self.reassure_at, retry_at) - now
@@ -105,7 +105,3 @@ class Notices:
             else:
                 too_large = failure.is_of_size or fallback is not None
                 yield notes.refused(name, self._settings, self._site, failure, too_large)
-
-    @staticmethod
-    def _retains(notice: Notice) -> bool:
-        return notice.trial.form is None or notice.trial.form.retain

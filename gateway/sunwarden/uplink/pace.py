@@ -10,7 +10,10 @@ SLOW_DOWN = 0.7
 BOLD_STEP, WARY_STEP = 0.1, 0.03
 # At so many times the rate that last failed, or this long after, the limit is forgotten.
 GONE_AT, FORGET_S = 3.0, 600.0
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 900.0
+FIRST_PAUSE_S, PAUSE_GROWTH, LONGEST_PAUSE_S = 0.1, 1.5, 900.0
+SLOWEST_PER_S = 0.01
+# Waking this late does not lower the rate.
+LATE_S = 0.05
 
 
 class Bucket:
@@ -19,15 +22,14 @@ class Bucket:
     def __init__(self, rate_per_s: float, burst: float) -> None:
         self._rate, self._burst = rate_per_s, max(1.0, burst)
         self._tokens = self._burst
-        self._at: float | None = None
+        self._filled_at = -inf
 
     def delay_s(self, now: float) -> float:
         """How long until `take` would succeed."""
         if not self._rate:
             return 0.0
-        if self._at is not None:
-            self._tokens = min(self._burst, self._tokens + (now - self._at) * self._rate)
-        self._at = now
+        self._tokens = min(self._burst, self._tokens + (now - self._filled_at) * self._rate)
+        self._filled_at = now
         return max(0.0, (1 - self._tokens) / self._rate)
 
     def take(self, now: float) -> bool:
@@ -59,8 +61,7 @@ class Limit:
         if now - self._slowed_at > FORGET_S and not self.pause_s:
             self.rate_per_s = 0.0
         if self.rate_per_s:
-            # Waking a little late must not lower the rate.
-            self._next_at = max(self._next_at, now - 0.05) + 1 / self.rate_per_s
+            self._next_at = max(self._next_at, now - LATE_S) + 1 / self.rate_per_s
 
     def accepted(self) -> None:
         self.pause_s = 0.0
@@ -72,10 +73,11 @@ class Limit:
     def exceeded(self, sent_at: float, now: float, step: float) -> None:
         if sent_at < self._slowed_at:
             return  # It was on its way already.
-        if not (self.pause_s and self.rate_per_s) or step == WARY_STEP:
-            self._failed_rate = max(0.01, min(self.rate_per_s or inf, self.burst()))
+        still_refused = self.pause_s and self.rate_per_s
+        if not still_refused or step == WARY_STEP:
+            self._failed_rate = max(SLOWEST_PER_S, min(self.rate_per_s or inf, self.burst()))
             self.rate_per_s, self._step = SLOW_DOWN * self._failed_rate, step
-        self.pause_s = min(LONGEST_PAUSE_S, max(FIRST_PAUSE_S, 1.5 * self.pause_s))
+        self.pause_s = min(LONGEST_PAUSE_S, max(FIRST_PAUSE_S, PAUSE_GROWTH * self.pause_s))
         self._slowed_at, self._next_at = now, now + max(self.pause_s, 1 / self.rate_per_s)
 
 

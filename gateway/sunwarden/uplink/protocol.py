@@ -11,6 +11,7 @@ TOO_FAST = (0x89, 0x93, 0x96, 0x97)
 RATE_TOO_HIGH = 0x96
 # Unavailable, busy, banned, shutting down, over a quota, moved, or connected to too often.
 NOT_NOW = (0x88, 0x89, 0x8A, 0x8B, 0x97, 0x9C, 0x9D, 0x9F)
+WIDEST_WINDOW = 100
 
 
 class LinkError(Exception):
@@ -21,6 +22,8 @@ class LinkError(Exception):
         self.code = code
         # The other end hung up, as opposed to going silent or being unreachable.
         self.closed = closed
+        self.by_broker = closed or code is not None
+        self.is_bare_hangup = closed and code is None
 
 
 class Options(NamedTuple):
@@ -48,11 +51,6 @@ class Terms:
     window: int = 20
     largest: int = 268_435_455
 
-    @classmethod
-    def asked_for(cls, options: Options, *, v5: bool) -> "Terms":
-        # Brokers of 3.1.1 that lack shared subscriptions grant them, and then deliver nothing.
-        return cls(options.keepalive_s, options.most_qos, options.retain, shared_subscriptions=v5)
-
     def narrow(self, connack: Any) -> None:
         """By the properties of CONNACK: MQTT 5.0, 3.2.2.3."""
         self.keepalive_s = getattr(connack, "ServerKeepAlive", self.keepalive_s)
@@ -60,7 +58,7 @@ class Terms:
         self.retain &= bool(getattr(connack, "RetainAvailable", 1))
         self.shared_subscriptions &= bool(getattr(connack, "SharedSubscriptionAvailable", 1))
         self.wildcards = bool(getattr(connack, "WildcardSubscriptionAvailable", 1))
-        self.window = min(getattr(connack, "ReceiveMaximum", self.window), 100)
+        self.window = min(getattr(connack, "ReceiveMaximum", self.window), WIDEST_WINDOW)
         self.largest = getattr(connack, "MaximumPacketSize", self.largest)
 
 

@@ -17,6 +17,10 @@ from sunwarden.uplink.protocol import BAD_TOPIC, NOT_AUTHORISED
 # These are about the topic, not the record.
 TOPIC_CODES = (NOT_AUTHORISED, BAD_TOPIC)
 FIRST_DELAY_S, LONGEST_DELAY_S = 5.0, HOUR_S
+# Refusals in a row after which a pass stops offering a kind's refused records, and all of them.
+MOST_STRIKES_AGAIN, MOST_STRIKES = 3, 20
+# In one pass of so many, every refused record gets its turn, lest the oldest hide the others.
+FULL_PASS_EVERY = 8
 
 
 class Refusals:
@@ -42,14 +46,15 @@ class Refusals:
             self._delay_s = min(LONGEST_DELAY_S, 2 * self._delay_s)
 
     def refused(self, kind: str, refusal: Refusal, again: bool, now: float) -> None:
-        code = refusal.code
         self.try_later(now)
         self._strikes[kind] += 1
-        # Now and then every refused record gets its turn, lest the oldest hide the others; but not
-        # at a connection each.
-        if again and self._strikes[kind] >= 3 and (self._passes % 8 or refusal.hung_up):
-            self.refused_kinds.discard(kind)
-        if not again and code is not None and (code in TOPIC_CODES or self._strikes[kind] >= 20):
+        code, strikes = refusal.code, self._strikes[kind]
+        if again:
+            # A full pass is not worth a connection for each record.
+            is_full_pass = self._passes % FULL_PASS_EVERY == 0 and not refusal.hung_up
+            if strikes >= MOST_STRIKES_AGAIN and not is_full_pass:
+                self.refused_kinds.discard(kind)
+        elif code in TOPIC_CODES or (code is not None and strikes >= MOST_STRIKES):
             self.kinds.discard(kind)
             self.refused_kinds.discard(kind)
 

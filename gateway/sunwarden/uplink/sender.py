@@ -6,7 +6,7 @@ from math import inf
 from sunwarden.config import Mqtt
 from sunwarden.journal import Outbox
 from sunwarden.uplink.backlog import Backlog
-from sunwarden.uplink.commands import Commands
+from sunwarden.uplink.commands import Commands, Resends
 from sunwarden.uplink.flight import Flight
 from sunwarden.uplink.inquest import Inquest
 from sunwarden.uplink.link import Connection
@@ -14,12 +14,12 @@ from sunwarden.uplink.messages import Message, Packer, Refusal, Source
 from sunwarden.uplink.notices import Notices
 from sunwarden.uplink.pace import BOLD_STEP, Bucket, Limit
 from sunwarden.uplink.protocol import TOO_FAST, LinkError
-from sunwarden.uplink.resends import Resends
 from sunwarden.uplink.trials import Notice
 
 # While records wait, `state` has one turn in so many, and discovery none until so many have gone.
 STATE_EVERY, DISCOVERY_AFTER = 10, 500
 BATCHES_IN_FLIGHT = 4
+LEAST_WAIT_S = 0.02
 _TOO_LARGE = "it is larger than the broker's size limit"
 
 
@@ -44,7 +44,7 @@ class Sender:
     def connected(self, link: Connection, now: float) -> None:
         widest = BATCHES_IN_FLIGHT if self._settings.batch_s else link.terms.window
         self._link, self._flight = link, Flight(link, widest, self.inquest.grace_s, self._window)
-        # In messages of records, on this connection.
+        # Both count the messages of records that this connection has sent.
         self._sent = self._state_due_at = 0
         if self.inquest.found_cause:
             self.backlog.rewind()
@@ -72,7 +72,7 @@ class Sender:
                 elif source.deferred(message, Refusal(answer.code, answer.reason), now):
                     self.limit.rate_per_s = 0.0  # It was found with that message alone.
             else:
-                whose = f"the broker refuses {message.topic}: " * bool(message.records)
+                whose = f"the broker refuses {message.topic}: " if message.records else ""
                 source.refused(message, Refusal(answer.code, whose + answer.reason), now)
         if not self._flight:
             self.backlog.settle()
@@ -94,7 +94,8 @@ class Sender:
 
     def _begin_pass(self) -> None:
         self._packer.forget()
-        self.backlog.begin_pass()
+        self.backlog.refusals.begin_pass()
+        self.backlog.rewind()
 
     def _fill(self, now: float, opening_only: bool) -> float:
         while turn := self._next(opening_only):
@@ -110,7 +111,7 @@ class Sender:
                 break
             held_s = max(self._pace.delay_s(now), self.inquest.delay_s(now)) if paced else 0.0
             if delay_s := max(held_s, self.limit.delay_s(now)):
-                return max(0.02, delay_s)
+                return max(LEAST_WAIT_S, delay_s)
             source.pop()
             self._flight.send(source, message, now)
             self.limit.sent(now)

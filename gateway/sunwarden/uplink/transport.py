@@ -13,6 +13,9 @@ from sunwarden.errors import InputError, describe
 
 # A chain of certificates is some kilobytes, which take their time on a slow link.
 HANDSHAKE_S = 45.0
+MOST_QUOTED_CHARS = 200
+# OpenSSL's codes for a certificate that is not yet valid, and for one that has expired.
+_OUT_OF_DATE = (9, 10)
 
 
 class _TlsSocket(ssl.SSLSocket):
@@ -58,9 +61,8 @@ class Route:
                     self.tls.load_cert_chain(broker.cert_file, broker.key_file, password=lambda: "")
         except (OSError, UnicodeError) as error:
             why = getattr(error, "strerror", None) or "not a text file"
-            raise InputError(
-                f"{source}: {key} {getattr(broker, key)} cannot be used: {why}"
-            ) from None
+            file = getattr(broker, key)
+            raise InputError(f"{source}: {key} {file} cannot be used: {why}") from None
 
     def prepare(self, client: Client) -> None:
         broker = self.broker
@@ -77,12 +79,12 @@ class Route:
         query = urlsplit(self.broker.url).query
         for secret in filter(None, (self.password, query)):
             text = text.replace(secret, "***")
-        return "".join(c if c.isprintable() else " " for c in text[:200])
+        return "".join(c if c.isprintable() else " " for c in text[:MOST_QUOTED_CHARS])
 
 
 def explain(error: OSError) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        hint = "; is this machine's clock right?" if error.verify_code in (9, 10) else ""
+        hint = "; is this machine's clock right?" if error.verify_code in _OUT_OF_DATE else ""
         return f"the broker's certificate was rejected: {error.verify_message}{hint}"
     if isinstance(error, ssl.SSLError):
         if "application protocol" in str(error).lower().replace("_", " "):

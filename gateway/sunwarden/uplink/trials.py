@@ -1,8 +1,8 @@
 """Messages that records can do without, and so must never hold them up.
 
 A broker may refuse any of them, often by hanging up. So the first of a kind goes alone, and
-whatever then happens is its doing. If it fails, a plainer form is tried, and at
-last it is left out. The best form is tried again later, and ever more rarely.
+whatever then happens is its doing. If it fails, a plainer form is tried, and at last it is left
+out. The best form is tried again later, and ever more rarely.
 """
 
 from collections import deque
@@ -15,6 +15,8 @@ from sunwarden.uplink.hangups import PATTERN
 from sunwarden.uplink.messages import Message, Refusal
 
 RETRY_S = (5.0, 60.0, 600.0, HOUR_S, 6 * HOUR_S)
+# The longest of those, if the best form is the last that worked, and if the refusal was sure.
+WORKED_RETRY_S, SURE_RETRY_S = 600.0, HOUR_S
 
 
 class Form(NamedTuple):
@@ -32,46 +34,51 @@ class Trial:
         # Why the best form failed, once that is sure, and whether a plainer one has been taken.
         self.failure: Refusal | None = None
         self.fallback: Form | None = None
-        self._at = self._strikes = self._failures = 0
-        self._worked_at: int | None = None
+        self._index = self._strikes = self._failures = 0
+        self._worked_index: int | None = None
 
     @property
     def form(self) -> Form | None:
-        return self._forms[self._at] if self._at < len(self._forms) else None
+        return self._forms[self._index] if self._index < len(self._forms) else None
+
+    @property
+    def retains(self) -> bool:
+        """True also of what is left out, since there is then nothing to repeat."""
+        return self.form is None or self.form.retain
 
     @property
     def is_at_best(self) -> bool:
-        return not self._at
+        return self._index == 0
 
     def begin(self, forms: Sequence[Form]) -> None:
         self.proven &= forms == self._forms
         self._forms = forms
 
     def accepted(self) -> None:
-        self.proven, self._worked_at, self._strikes = True, self._at, 0
-        self.fallback = self.form if self._at else None
-        if not self._at:
+        self.proven, self._worked_index, self._strikes = True, self._index, 0
+        self.fallback = None if self.is_at_best else self.form
+        if self.is_at_best:
             self.failure, self._failures, self.retry_at = None, 0, inf
 
     def failed(self, refusal: Refusal, now: float, *, sure: bool) -> None:
         """A connection that ends is no `sure` sign, since the link may be at fault."""
         self._strikes += 1
-        if not sure and self._at == self._worked_at and self._strikes < PATTERN:
+        if not sure and self._index == self._worked_index and self._strikes < PATTERN:
             return
-        if not self._at:
+        if self.is_at_best:
             self._failures += 1
             self.failure = refusal if sure or self._failures > 1 else self.failure
-        self._at, self._strikes, self.proven = self._at + 1, 0, False
-        self.fallback = self.form and self.fallback
-        delays = RETRY_S[:3] if self._worked_at == 0 else RETRY_S[:4] if sure else RETRY_S
-        self.retry_at = now + delays[min(self._failures, len(delays)) - 1]
+        self._index, self._strikes, self.proven = self._index + 1, 0, False
+        self.fallback = self.fallback if self.form else None
+        longest_s = WORKED_RETRY_S if self._worked_index == 0 else SURE_RETRY_S if sure else inf
+        self.retry_at = now + min(longest_s, RETRY_S[min(self._failures, len(RETRY_S)) - 1])
 
     def retry(self) -> None:
-        self._at, self.proven, self.retry_at = 0, False, inf
+        self._index, self.proven, self.retry_at = 0, False, inf
 
 
 class Notice:
-    """One kind. `make` gives all its messages as they are now, and those that have changed go."""
+    """One kind of message. `make` gives all of them as they are now; only changed ones are sent."""
 
     def __init__(self, make: Callable[[Form], Iterable[Message]]) -> None:
         self._make, self.trial = make, Trial()

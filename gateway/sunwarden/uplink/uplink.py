@@ -25,19 +25,21 @@ from sunwarden.uplink.sender import Sender
 log = structlog.get_logger()
 # After an outage this long, a time server gets a new chance to answer before records leave.
 LONG_OUTAGE_S = 600.0
+# A connection that lasts this long ends an outage, even if no record got through.
+STEADY_S = 60
 DEAF_S = 30.0
 GOODBYE_S = 1.5
-# With batches, the second. Azure Event Grid allows at most 1,160.
-KEEPALIVE_S, LONG_KEEPALIVE_S = 120, 1150
+CLOCK_POLL_S = 2.0
+KEEPALIVE_S = 120
+# For batches at least so far apart. Azure Event Grid allows a keep-alive of at most 1,160.
+LONG_BATCH_S, LONG_KEEPALIVE_S = 300, 1150
 
 
 def options_of(settings: Mqtt, site: str) -> Options:
-    return Options(
-        settings.client_id or f"{settings.prefix}-{site}".replace("/", "-"),
-        settings.keepalive_s or (LONG_KEEPALIVE_S if settings.batch_s >= 300 else KEEPALIVE_S),
-        (f"{settings.prefix}/{site}/status", b"offline"),
-        largest_incoming=2048,
-    )
+    client_id = settings.client_id or f"{settings.prefix}-{site}".replace("/", "-")
+    keepalive_s = LONG_KEEPALIVE_S if settings.batch_s >= LONG_BATCH_S else KEEPALIVE_S
+    will = notes.topic_of("status", settings, site), b"offline"
+    return Options(client_id, settings.keepalive_s or keepalive_s, will, largest_incoming=2048)
 
 
 class Uplink:
@@ -101,7 +103,7 @@ class Uplink:
                     self._online = False
                     self._outbox.release_on_arrival(False)
                     link.abandon()
-                    if self._sender.inquest.progressed or time.monotonic() - began > 60:
+                    if self._sender.inquest.progressed or time.monotonic() - began > STEADY_S:
                         down_since = time.monotonic()
             except (LinkError, JournalError) as error:
                 self._condition.set(False, str(error) if self._stop_at == inf else STOPPED)
@@ -129,8 +131,8 @@ class Uplink:
             self._rivals.not_connected(error)
             self._sender.inquest.not_connected()
             raise
-        # Under another id, the broker keeps a dead connection for half a keep-alive more.
-        if options.client_id != (self._client_id or options.client_id):
+        # The old id's connection is not taken over: its will comes after 1.5 keep-alives.
+        if self._client_id and options.client_id != self._client_id:
             self._notices.reassure_at = time.monotonic() + 1.5 * link.terms.keepalive_s + 15
         self._client_id = options.client_id
         return link
@@ -158,15 +160,13 @@ class Uplink:
         if self._clock_deadline is None:
             self._clock_deadline = time.monotonic() + self._settings.clock_wait_s
         self._check_clock()
-        while (
-            self._outbox.awaits_clock
-            and (now := time.monotonic()) < self._clock_deadline
-            and self._stop_at == inf
-        ):
+        while self._outbox.awaits_clock and self._stop_at == inf:
+            if (now := time.monotonic()) >= self._clock_deadline:
+                return
             self._sender.take_answers(now)
             self._listen(link, now)
             wait_s = self._sender.send(now, opening_only=True)
-            link.wait(min(2.0, wait_s, self._clock_deadline - now))
+            link.wait(min(CLOCK_POLL_S, wait_s, self._clock_deadline - now))
             self._check_clock()
 
     def _exchange(self, link: Connection) -> None:
@@ -176,10 +176,12 @@ class Uplink:
             now, stopping = time.monotonic(), self._stop_at < inf
             sender.take_answers(now)
             self._listen(link, now)
-            fresh, backlog = backlog is not sender.backlog, sender.backlog
-            if self._drain_bell() or fresh or (batch_s and now >= batch_at):
+            backlog_is_new, backlog = backlog is not sender.backlog, sender.backlog
+            is_due = backlog_is_new or now >= batch_at
+            # Without batches, records are always due, and only the bell tells of new ones.
+            if self._drain_bell() or backlog_is_new or (batch_s and is_due):
                 last_id, event_id = outbox.last_ids()
-                if now >= batch_at or event_id > backlog.due_id or stopping or fresh:
+                if is_due or event_id > backlog.due_id or stopping:
                     batch_at, backlog.due_id = now + batch_s, last_id
                     if outbox.awaits_clock:
                         self._check_clock()
@@ -195,7 +197,7 @@ class Uplink:
 
     def _listen(self, link: Connection, now: float) -> None:
         """Take in commands, and stop hearing them for a while if they become a flood."""
-        commands, topic = self._commands, f"{self._settings.prefix}/{self._site}/cmd"
+        commands = self._commands
         while link.messages:
             message = link.messages.popleft()
             # Some brokers hand out retained messages that nobody asked for.
@@ -204,7 +206,7 @@ class Uplink:
                 if commands.queue:
                     self._notices.asked(now)
         if commands.flooded and self._hear_at == inf:
-            link.unsubscribe(topic)
+            link.unsubscribe(notes.topic_of("cmd", self._settings, self._site))
             self._hear_at = now + DEAF_S
         elif now >= self._hear_at:
             self._notices.commands.repeat()
@@ -215,7 +217,8 @@ class Uplink:
         yield from self._notices.notes()
         yield from notes.of_unseen_discovery(link, self._settings, self._site)
         yield from notes.of_rate(self._sender.limit.rate_per_s, self._sender.limit.pause_s)
-        yield from [notes.RIVAL] * self._rivals.are_suspected(time.monotonic())
+        if self._rivals.are_suspected(time.monotonic()):
+            yield notes.RIVAL
 
     def _drain_bell(self) -> bool:
         try:
