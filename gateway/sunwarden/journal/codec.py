@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sunwarden.records.dictionary import WORDS
 
-_LONGEST_CARVED, _PIECE = 2048, 65_536
+_LONGEST_CARVED_BYTES, _PIECE_BYTES = 2048, 65_536
 
 
 class DamagedError(Exception):
@@ -17,14 +17,14 @@ class DamagedError(Exception):
 
 
 def pack(data: bytes) -> bytes:
-    packer = zlib.compressobj(6, zlib.DEFLATED, 13, 5, zdict=WORDS)
+    packer = zlib.compressobj(level=6, wbits=13, memLevel=5, zdict=WORDS)
     return packer.compress(data) + packer.flush()
 
 
 def unpack(blob: bytes) -> bytes:
     unpacker = zlib.decompressobj(zdict=WORDS)
     try:
-        data = unpacker.decompress(blob, 1 << 22)
+        data = unpacker.decompress(blob, max_length=1 << 22)
     except (zlib.error, TypeError) as error:
         raise DamagedError(str(error)) from None
     if not unpacker.eof:
@@ -49,15 +49,15 @@ def carve(path: Path, *, head_only: bool = False) -> Iterator[bytes]:
 
     What the card cannot read is passed over.
     """
-    signature = pack(b"")[:6]
+    signature = pack(b"")[:6]  # zlib's header, with the checksum of the dictionary.
     with suppress(OSError), path.open("rb") as file:
         size = 1 if head_only else os.fstat(file.fileno()).st_size
-        for offset in reversed(range(0, size, _PIECE)):
+        for offset in reversed(range(0, size, _PIECE_BYTES)):
             try:
-                piece = os.pread(file.fileno(), _PIECE + _LONGEST_CARVED, offset)
+                piece = os.pread(file.fileno(), _PIECE_BYTES + _LONGEST_CARVED_BYTES, offset)
             except OSError:
                 continue
-            start = _PIECE
+            start = _PIECE_BYTES
             while (start := piece.rfind(signature, 0, start + len(signature) - 1)) >= 0:
                 with suppress(DamagedError):
-                    yield unpack(piece[start : start + _LONGEST_CARVED])
+                    yield unpack(piece[start : start + _LONGEST_CARVED_BYTES])

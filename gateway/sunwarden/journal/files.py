@@ -1,7 +1,6 @@
 """Making, opening and replacing a journal's file, in steps that a power cut may break off."""
 
 import os
-import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +12,8 @@ from sunwarden.journal.codec import DamagedError
 from sunwarden.journal.marks import Marks
 
 KEPT_WRECKS = 2
+# Of a journal, its log and the log's index.
+_ENDINGS = ("", "-wal", "-shm")
 
 
 def connect(path: Path | str) -> sqlite3.Connection:
@@ -77,27 +78,27 @@ def ensure(path: Path, site: str) -> None:
 
 
 def remove(path: Path) -> None:
-    for suffix in ("", "-wal", "-shm"):
-        Path(f"{path}{suffix}").unlink(missing_ok=True)
+    for ending in _ENDINGS:
+        Path(f"{path}{ending}").unlink(missing_ok=True)
 
 
 def size(path: Path) -> int:
     """With its log and index."""
-    return sum(_size(Path(f"{path}{suffix}")) for suffix in ("", "-wal", "-shm"))
+    total = 0
+    for ending in _ENDINGS:
+        with suppress(OSError):
+            total += os.stat(f"{path}{ending}").st_size
+    return total
 
 
 def next_wreck(path: Path) -> Path:
     """The name under which to set a corrupt journal aside. Older ones make way."""
     wrecks = sorted(path.parent.glob("corrupt-*.db"))
-    number = int(wrecks[-1].stem[8:]) + 1 if wrecks and wrecks[-1].stem[8:].isdigit() else 1
+    last = wrecks[-1].stem.removeprefix("corrupt-") if wrecks else ""
+    number = int(last) + 1 if last.isdigit() else 1
     for old in wrecks[: 1 - KEPT_WRECKS]:
         remove(old)
     return path.with_name(f"corrupt-{number:04d}.db")
-
-
-def copy_log(path: Path, wreck: Path) -> None:
-    with suppress(FileNotFoundError):
-        shutil.copyfile(f"{path}-wal", f"{wreck}-wal")
 
 
 def remove_wrecks(directory: Path) -> None:
@@ -106,16 +107,9 @@ def remove_wrecks(directory: Path) -> None:
 
 
 def _try_room(path: Path) -> None:
-    """Raises unless the disk has `OPENING_BYTES`. An index that is there gives up its own."""
+    """Raises unless the disk has `OPENING_BYTES`, counting what an index takes up already."""
     wanted = schema.OPENING_BYTES
     with suppress(OSError):
         wanted -= min(schema.INDEX_BYTES, 512 * os.stat(f"{path}-shm").st_blocks)
     with tempfile.TemporaryFile(dir=path.parent) as probe:
         probe.write(bytes(wanted))
-
-
-def _size(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except OSError:
-        return 0

@@ -1,6 +1,7 @@
 """Keeping a journal open: on the card, salvaged if it must be, and otherwise in memory."""
 
 import os
+import shutil
 import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
@@ -17,6 +18,8 @@ from sunwarden.journal.standin import Card
 # Below this much free space, a failure to write is put down to that and not to the card.
 FULL_BYTES = 100_000
 DISK_IS_FULL = "the disk is full"
+# A salvage on the card needs this many times the room that it copies.
+SALVAGE_MARGIN = 3
 
 
 class Keeper:
@@ -28,6 +31,7 @@ class Keeper:
     def __init__(self, directory: Path, site: str, max_mb: float) -> None:
         self._directory, self._site, self._max_mb = directory, site, max_mb
         self._path = directory / schema.FILE_NAME
+        self._log = Path(f"{self._path}-wal")
         self._card_room = DiskRoom(self._path, max_mb)
         self._memory_path: Path | None = None
         self.card: Card | None = None
@@ -52,16 +56,15 @@ class Keeper:
 
     def mend(self, damage: str, marks: Marks) -> None:
         """The journal is corrupt."""
-        if self.card and self.card.below:
+        if self.card is None:
+            self.reader.db.close()
+            self._open_card_or_stand_in(damage, marks)
+        elif self.card.below:
             self._let_go(self.card, damage, marks, wrecked=True)
         else:
             self.reader.db.close()
-            if self.card:
-                self._replace_stand_in(self.card.cause)
-            else:
-                self._open_card_or_stand_in(damage, marks)
-        if self.card:
-            self.try_card()
+            self._replace_stand_in(self.card.cause)
+        self.try_card()
 
     def leave_card(self, cause: str, marks: Marks) -> None:
         """The card cannot be written; or, if it was left before, cannot be read either."""
@@ -71,11 +74,11 @@ class Keeper:
             self.reader.db.close()
             self._stand_in(Card(self._blame(cause)), None, marks)
 
-    def try_card(self) -> bool:
-        """Move back from memory, if the card can be written again."""
+    def try_card(self) -> None:
+        """Move back from memory, if the journal is there and the card can be written again."""
         card, memory = self.card, self.reader.db
-        if card is None or not self._card_takes_a_write():
-            return False
+        if card is None or not self._card_takes_a_write(card):
+            return
         standin.hide_card(memory)
         try:
             if card.wrecked:
@@ -88,10 +91,9 @@ class Keeper:
                 self._let_go(card, describe(error), Marks.load(memory), wrecked=True)
             else:
                 self._use_memory(memory, card)
-            return False
-        memory.close()
-        standin.remove(self._directory)
-        return True
+        else:
+            memory.close()
+            standin.remove(self._directory)
 
     def _open_card_or_stand_in(self, damage: str | None, marks: Marks | None) -> None:
         if damage is None:
@@ -105,7 +107,7 @@ class Keeper:
         try:
             # With little room, more is saved by way of memory, at the price of the wreck.
             wanted = min(files.size(self._path), standin.MOST_MB * 1e6)
-            if self._card_room.free_bytes() / 3 > wanted:
+            if self._card_room.free_bytes() / SALVAGE_MARGIN > wanted:
                 self._salvage_on_card(damage, marks)
                 damage = marks = None  # Whatever fails now, the journal is sound.
                 return self._use_card()
@@ -138,10 +140,12 @@ class Keeper:
 
     def _salvage_on_card(self, damage: str, marks: Marks | None) -> None:
         wreck = files.next_wreck(self._path)
-        files.copy_log(self._path, wreck)
-        remains = Remains(self._path, Path(f"{wreck}-wal"), marks)
+        log = Path(f"{wreck}-wal")
+        with suppress(FileNotFoundError):
+            shutil.copyfile(self._log, log)
         with files.preparing(self._path) as db:
-            counts = remains.refill(db, self._site, self._card_room.free_bytes() / 3)
+            room_bytes = self._card_room.free_bytes() / SALVAGE_MARGIN
+            counts = Remains(self._path, log, marks).refill(db, self._site, room_bytes)
         self._path.rename(wreck)
         self.salvaged = Salvage(wreck, damage, *counts)
 
@@ -155,7 +159,7 @@ class Keeper:
             self._replace_stand_in(self._blame(describe(error)))
 
     def _replace_stand_in(self, cause: str) -> None:
-        """It is itself corrupt, and what it had not sent is lost."""
+        """The stand-in is itself corrupt, and what it had not sent is lost."""
         self._stand_in(Card(cause), None, None)
         marks = Marks.load(self.reader.db)
         marks.uncounted += 1
@@ -173,7 +177,7 @@ class Keeper:
                     trouble, card.wrecked = describe(error), schema.is_damage(error)
             if trouble is not None:
                 room_bytes = standin.salvage_bytes(self._max_mb)
-                counts = self._remains(marks).refill(db, self._site, room_bytes)
+                counts = Remains(self._path, self._log, marks).refill(db, self._site, room_bytes)
                 self.salvaged = Salvage(None, trouble, *counts)
             elif not card.below:
                 (marks or Marks()).after_salvage(keep_accepted=False).store(db)
@@ -201,13 +205,14 @@ class Keeper:
         with schema.transaction(db):
             if card.below:
                 room_bytes = standin.salvage_bytes(self._max_mb) - schema.sizes(db)[0]
-                counts = self._remains(None).rescue(db, marks, room_bytes)
+                counts = Remains(self._path, self._log, None).rescue(db, marks, room_bytes)
                 self.salvaged = Salvage(None, cause, *counts)
             card.below, card.wrecked = 0, wrecked
             card.store(db)
 
     def _clear_wreck(self, card: Card) -> None:
-        """It is kept if the records in memory fit beside it, or if deleting it is no use."""
+        """Set the corrupt file aside if the records in memory fit beside it, or else delete it.
+        If even that would leave the disk full, keep it and raise."""
         needed = 2 * schema.sizes(self.reader.db)[0] + 10 * FULL_BYTES
         if self._card_room.free_bytes() > needed and self._path.exists():
             wreck = self._path.rename(files.next_wreck(self._path))
@@ -221,14 +226,14 @@ class Keeper:
         card.wrecked = False
         card.store(self.reader.db)
 
-    def _card_takes_a_write(self) -> bool:
-        """A full card does if giving up a corrupt journal makes room."""
+    def _card_takes_a_write(self, card: Card) -> bool:
+        """With a wreck on it, an empty file will do, since deleting the wreck makes room."""
         probe = self._directory / "probe"
         try:
             self._card_room.give_up_spare()
             self._directory.mkdir(parents=True, exist_ok=True)
             with probe.open("wb", buffering=0) as file:
-                file.write(bytes(0 if self.card and self.card.wrecked else schema.PAGE_BYTES))
+                file.write(bytes(0 if card.wrecked else schema.PAGE_BYTES))
                 os.fsync(file.fileno())
         except OSError:
             return False
@@ -236,9 +241,6 @@ class Keeper:
             with suppress(OSError):
                 probe.unlink()
         return True
-
-    def _remains(self, marks: Marks | None) -> Remains:
-        return Remains(self._path, Path(f"{self._path}-wal"), marks)
 
     def _blame(self, cause: str) -> str:
         with suppress(OSError):

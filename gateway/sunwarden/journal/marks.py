@@ -8,12 +8,11 @@ from msgspec import Struct, json
 from sunwarden.journal.codec import get, pack, put
 from sunwarden.journal.schema import SEQ_BITS
 
-KEPT_ENDS, KEPT_STARTS = 10, 8
+KEPT_ENDS, KEPT_STARTS, KEPT_RUNS, KEPT_SINGLES = 10, 8, 51, 100
 
 
 class Run(Struct):
-    """Records stamped in a row by one unsynchronised clock, which read monotonic time +
-    `skew_s`."""
+    """Records in a row from one unsynchronised clock, which read monotonic time + `skew_s`."""
 
     first: int
     last: int
@@ -106,14 +105,14 @@ class Marks(Struct):
         if last and last.skew_s == skew_s and last.last == id_ - 1:
             last.last = id_
         else:
-            self.runs = [*self.runs[-50:], Run(id_, id_, skew_s, time)]
+            self.runs = [*self.runs[1 - KEPT_RUNS :], Run(id_, id_, skew_s, time)]
 
     def is_correctable(self, first: int, last: int) -> bool:
         first = max(first, self.released + 1)
         return any(max(first, run.first) <= min(last, run.last) for run in self.runs)
 
     def release(self, id_: int, *, singly: bool) -> None:
-        if singly and len(self.released_singly) < 100:
+        if singly and len(self.released_singly) < KEPT_SINGLES:
             self.released_singly = sorted({*self.released_singly, id_})
         else:
             self.released = max(self.released, id_)
@@ -123,21 +122,19 @@ class Marks(Struct):
         self, db: sqlite3.Connection, names: Mapping[int, str], true_skew_s: float | None
     ) -> None:
         """Store the corrections that are due. With no skew, the runs were of another boot."""
-        for last, first, *how in self.corrections(true_skew_s) if true_skew_s is not None else ():
+        due = () if true_skew_s is None else self.corrections(true_skew_s)
+        for last, first, shift_s, floor in due:
             number, seq = divmod(last, 1 << SEQ_BITS)
-            Correction(names[number], seq - (last - first), seq, *how).insert(db, number)
+            Correction(names[number], seq - (last - first), seq, shift_s, floor).insert(db, number)
         self.runs, self.released_singly = [], []
 
     def corrections(self, true_skew_s: float) -> Iterator[tuple[int, int, float, float]]:
         """The last and first id, the shift and the floor of each correction that is due."""
         for run in self.runs:
             first = max(run.first, self.released + 1)
-            for end in (*(s for s in self.released_singly if first <= s <= run.last), run.last + 1):
+            shift_s = round(true_skew_s - run.skew_s, 3)
+            singles = [id_ for id_ in self.released_singly if first <= id_ <= run.last]
+            for end in (*singles, run.last + 1):
                 if first < end:
-                    yield (
-                        end - 1,
-                        first,
-                        round(true_skew_s - run.skew_s, 3),
-                        self.runs[0].first_time,
-                    )
+                    yield end - 1, first, shift_s, self.runs[0].first_time
                 first = end + 1

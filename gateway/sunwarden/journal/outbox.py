@@ -1,6 +1,7 @@
 """The journal as the uplink uses it. Every method may raise `JournalError`."""
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from sunwarden.journal.holdings import Held, Holdings, Start, Storage, storage_of
 from sunwarden.journal.reader import Stored, of_kind
@@ -8,6 +9,7 @@ from sunwarden.journal.schema import LAST_SEQ, SEQ_BITS
 from sunwarden.journal.store import Journal
 
 MOST_ANNOUNCED = 50
+_BEYOND_ANY_ID = 1 << 62
 
 
 class Outbox:
@@ -22,7 +24,7 @@ class Outbox:
     @property
     def awaits_clock(self) -> bool:
         """Whether there are records whose time could still be corrected."""
-        return self._journal.marks.is_correctable(0, 1 << 62)
+        return self._journal.marks.is_correctable(0, _BEYOND_ANY_ID)
 
     def take(
         self, after_id: int, limit: int, kinds: Collection[str], refused_kinds: Collection[str]
@@ -61,7 +63,7 @@ class Outbox:
         """The times of its starts are fixed for good, so that they can leave."""
         journal = self._journal
         with journal.use() as reader:
-            marks, card, streams = journal.marks, journal.keeper.card, []
+            marks, streams = journal.marks, []
             for number, name, site in reader.streams()[-MOST_ANNOUNCED:]:
                 base = number << SEQ_BITS
                 held = reader.last_of("id BETWEEN ? AND ?", (base, base + LAST_SEQ))
@@ -73,7 +75,7 @@ class Outbox:
                         self._release(stored.id, stored.id, singly=True)
                         time, clock = stored.record["time"], stored.record["clock"]
                         streams[-1].starts.append(Start(seq, time, clock == "unsynced"))
-            return Holdings(streams, storage_of(marks, card))
+            return Holdings(streams, self.storage())
 
     def storage(self) -> Storage:
         return storage_of(self._journal.marks, self._journal.keeper.card)
@@ -108,13 +110,12 @@ class Outbox:
             if stream == self.stream:
                 end = min(end, reader.last_id() - base)
             span = base + min(first, LAST_SEQ), base + end
-            found = reader.select(
-                "WHERE r.id BETWEEN ? AND ? ORDER BY r.id LIMIT ?", (*span, limit)
-            )
+            clauses = "WHERE r.id BETWEEN ? AND ? ORDER BY r.id LIMIT ?"
+            found = reader.select(clauses, (*span, limit))
             done = len(found) < limit
             seqs = [stored.id - base for stored in found]
-            edges = zip([first - 1, *seqs], [*seqs, end + 1] if done else seqs, strict=False)
-            gone = [(low + 1, high - 1) for low, high in edges if high > low + 1]
+            edges = [first - 1, *seqs, end + 1] if done else [first - 1, *seqs]
+            gone = [(low + 1, high - 1) for low, high in pairwise(edges) if high > low + 1]
             query = "SELECT id FROM outbox WHERE id BETWEEN ? AND ?"
             waiting = set(reader.db.execute(query, (span[0], found[-1].id if found else 0)))
             sent = [stored for stored in found if (stored.id,) not in waiting]

@@ -20,6 +20,8 @@ MEMORY = Path("/dev/shm")
 _CARD_TROUBLE = (errno.EROFS, errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EPERM, errno.EUCLEAN)
 # With no locks, and in exclusive mode, SQLite reads a log whose index file cannot be made.
 _UNSHARED = "&vfs=unix-none"
+# `status` takes the lock for an instant to see whether a daemon holds it.
+_LOCK_TRIES, _LOCK_RETRY_S = 10, 0.05
 
 
 def make_memory_folder(directory: Path) -> Path:
@@ -32,10 +34,11 @@ def make_memory_folder(directory: Path) -> Path:
 
 
 def find_in_memory(directory: Path, name: str = FILE_NAME, *, own: bool = False) -> Path | None:
-    """A file of that folder. Unless it must be our `own`, it may be the directory's owner's."""
+    """A file in the memory folder of the directory's owner, or in ours. With `own`, only ours."""
     owners = [os.geteuid()]
-    with suppress(OSError):
-        owners[:0] = [] if own else [directory.stat().st_uid]
+    if not own:
+        with suppress(OSError):
+            owners.insert(0, directory.stat().st_uid)
     for owner in owners:
         folder = _memory_folder(directory, owner)
         if _belongs_to(folder, owner) and os.path.exists(folder / name):
@@ -49,12 +52,11 @@ def lock(directory: Path) -> IO[bytes]:
         file = _lock_file(directory)
     except OSError as error:
         raise InputError(f"{directory}: cannot be used for storage: {error.strerror}") from None
-    # `status` takes the lock for an instant to see whether a daemon holds it.
-    for _ in range(10):
+    for _ in range(_LOCK_TRIES):
         with suppress(BlockingIOError):
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return file
-        time.sleep(0.05)
+        time.sleep(_LOCK_RETRY_S)
     file.close()
     raise InputError(f"{directory} is in use: another sunwarden daemon is already running there")
 
@@ -79,12 +81,12 @@ def open_read_only(path: Path) -> sqlite3.Connection:
     return db
 
 
-def attach_read_only(db: sqlite3.Connection, path: Path, name: str) -> None:
+def attach_card(db: sqlite3.Connection, path: Path) -> None:
     uri = _read_only_uri(path)
     # With no schema named, this sets the mode for what is attached later.
     db.execute(f"PRAGMA locking_mode = {'EXCLUSIVE' if uri.endswith(_UNSHARED) else 'NORMAL'}")
     db.execute("PRAGMA main.locking_mode = NORMAL")
-    db.execute(f"ATTACH ? AS {name}", (uri,))
+    db.execute("ATTACH ? AS card", (uri,))
 
 
 def _read_only_uri(path: Path) -> str:
@@ -109,7 +111,7 @@ def _opens(uri: str) -> bool:
 
 def _lock_file(directory: Path) -> IO[bytes]:
     """A failed card is no reason not to start, but a wrong user or path is."""
-    # It is there only if the card had none, and its holder may have outlasted the card's trouble.
+    # A lock is in memory only if the card could take none. Its daemon may still be running.
     if in_memory := find_in_memory(directory, "lock"):
         return in_memory.open("rb")
     try:

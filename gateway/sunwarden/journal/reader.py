@@ -19,8 +19,11 @@ from sunwarden.records import Record, format_time, parse_time
 _SELECT = """SELECT r.id, r.kind, r.body, c.shift_s, c.floor FROM {source}
     LEFT JOIN corrections c ON r.unsynced AND c.first <= r.id
         AND c.last = (SELECT min(last) FROM corrections WHERE last >= r.id)"""
+_TRUE_TIME = "r.time + coalesce(c.shift_s, 0)"
 # Short reads, so that a slow reader never holds back the daemon's checkpoints.
 CHUNK = 2000
+# A day's totals that were cut this far from midnight are wrong, and no shift can mend that.
+WRONG_MIDNIGHT_S = 900
 
 
 class Stored(NamedTuple):
@@ -42,8 +45,7 @@ def corrected(payload: bytes, shift_s: float, floor: float) -> bytes:
     record["time"] = format_time(parse_time(record["time"]) + shift_s)
     if "since" in record and (since := parse_time(record["since"])) >= floor - 1:
         record["since"] = format_time(since + shift_s)
-    # A day's totals were cut at the wrong midnight, and no shift can mend that.
-    if record["kind"] != "day" or abs(shift_s) < 900:
+    if record["kind"] != "day" or abs(shift_s) < WRONG_MIDNIGHT_S:
         record["clock"] = "corrected"
     return msgspec.json.encode(record)
 
@@ -77,7 +79,8 @@ class Reader:
             raise InputError(f"{path}: permission denied; use sudo") from None
         except (sqlite3.Error, DamagedError, OSError) as error:
             remedy = "; the daemon salvages it when it next meets the damage"
-            raise InputError(f"{path}: {error}{remedy * schema.is_damage(error)}") from None
+            message = f"{path}: {error}{remedy if schema.is_damage(error) else ''}"
+            raise InputError(message) from None
 
     def select(
         self, clauses: str, values: Sequence[Any] = (), source: str = "records r"
@@ -86,27 +89,21 @@ class Reader:
         rows = self.db.execute(f"{_SELECT.format(source=source)} {clauses}", values).fetchall()
         for id_, kind, body, shift_s, floor in rows:
             payload = unpack(body)
-            found.append(
-                Stored(
-                    id_, kind, payload if shift_s is None else corrected(payload, shift_s, floor)
-                )
-            )
+            if shift_s is not None:
+                payload = corrected(payload, shift_s, floor)
+            found.append(Stored(id_, kind, payload))
         return found
 
     def records(
         self, kind: str | None = None, since: float = -inf, until: float = inf, after_id: int = 0
     ) -> Iterator[Stored]:
         """In the order in which they were stored. `since` is included and `until` is not."""
-        where = (
-            "r.id > ? AND r.time + coalesce(c.shift_s, 0) >= ? AND "
-            "r.time + coalesce(c.shift_s, 0) < ?"
-        )
+        where = f"r.id > ? AND {_TRUE_TIME} >= ? AND {_TRUE_TIME} < ?"
         if kind is not None:
             where += f" AND {of_kind(kind)}"
-        while chunk := self.select(
-            f"WHERE {where} ORDER BY r.id LIMIT {CHUNK}",
-            (after_id, since, until, *([kind] if kind else [])),
-        ):
+        values = (since, until, kind) if kind else (since, until)
+        clauses = f"WHERE {where} ORDER BY r.id LIMIT {CHUNK}"
+        while chunk := self.select(clauses, (after_id, *values)):
             yield from chunk
             after_id = chunk[-1].id
 
@@ -127,14 +124,13 @@ class Reader:
 
     def _id_before(self, since: float) -> int:
         query = _SELECT.format(source="records r")
-        where = "WHERE r.time + coalesce(c.shift_s, 0) < ? ORDER BY r.id DESC LIMIT 1"
+        where = f"WHERE {_TRUE_TIME} < ? ORDER BY r.id DESC LIMIT 1"
         row = self.db.execute(f"{query} {where}", (since,)).fetchone()
         return int(row[0]) if row else 0
 
     def state(self) -> dict[str, bytes]:
-        return {
-            key: unpack(value) for key, value in self.db.execute("SELECT key, value FROM state")
-        }
+        rows = self.db.execute("SELECT key, value FROM state")
+        return {key: unpack(value) for key, value in rows}
 
     def streams(self) -> list[tuple[int, str, str]]:
         """Number, name and site of each stream. The last is the current one."""

@@ -12,9 +12,14 @@ from sunwarden.journal import files
 from sunwarden.journal.marks import Marks
 from sunwarden.journal.schema import INDEX_BYTES, PAGE_BYTES, sizes, transaction
 
+LEAST_JOURNAL_BYTES = 24 * PAGE_BYTES
+LEAST_LOG_BYTES, MOST_LOG_BYTES = 8 * PAGE_BYTES, 1_000_000
+# Records are dropped in rounds: one record for so many bytes of the limit, within bounds.
+MOST_ROUNDS, BYTES_PER_DROPPED, LEAST_DROPPED, MOST_DROPPED = 20, 25_000, 4, 500
 _SENT = "id <= :accepted AND id NOT IN (SELECT id FROM outbox)"
 # In memory, the outbox also lists the records on the failed card, which take no room.
 _HERE = "id >= (SELECT min(id) FROM main.records)"
+# The least valuable first, each with whether such records have been sent.
 _VICTIMS = (
     (True, f"SELECT id FROM main.records WHERE {_SENT} AND kind = 'sample'"),
     (True, f"SELECT id FROM main.records WHERE {_SENT}"),
@@ -34,10 +39,11 @@ class Room:
 
     def make(self, db: sqlite3.Connection, marks: Marks) -> None:
         """Drop records until the journal is within its limit, and count them in `marks`."""
-        for _ in range(20):
+        for _ in range(MOST_ROUNDS):
             used, size = sizes(db)
             limit = self.limit_bytes(size)
-            if used <= limit or not _drop_oldest(db, marks, int(min(500, max(4, limit / 25_000)))):
+            count = int(min(MOST_DROPPED, max(LEAST_DROPPED, limit / BYTES_PER_DROPPED)))
+            if used <= limit or not _drop_oldest(db, marks, count):
                 break
 
     def squeeze(self, db: sqlite3.Connection, marks: Marks) -> None:
@@ -64,7 +70,7 @@ class DiskRoom(Room):
         slack = log_bytes + INDEX_BYTES // 2
         # When something else has filled the disk, dropping more would free nothing.
         on_disk = max(self._disk_bytes() - overhead - slack, 0.98 * file_bytes - 8192)
-        return max(24 * PAGE_BYTES, min(self._cap_bytes() - overhead, on_disk))
+        return max(LEAST_JOURNAL_BYTES, min(self._cap_bytes() - overhead, on_disk))
 
     def make(self, db: sqlite3.Connection, marks: Marks) -> None:
         self._tune(db)
@@ -112,9 +118,10 @@ class DiskRoom(Room):
                 os.posix_fallocate(log.fileno(), 0, log_bytes)
 
     def _log_bytes(self) -> int:
-        """The size at which the write-ahead log is folded into the journal. It goes in steps."""
-        share = int(min(self._cap_bytes(), self._disk_bytes()) / 10)
-        return max(8 * PAGE_BYTES, min(1_000_000, 1 << share.bit_length() >> 1))
+        """The size at which the write-ahead log is folded into the journal."""
+        tenth = int(min(self._cap_bytes(), self._disk_bytes()) / 10)
+        power_of_two = (1 << tenth.bit_length()) // 2
+        return max(LEAST_LOG_BYTES, min(MOST_LOG_BYTES, power_of_two))
 
     def _disk_bytes(self) -> int:
         return self.free_bytes() + files.size(self._path) + files.size(self._spare)

@@ -18,7 +18,11 @@ from sunwarden.records import parse_time
 
 # Sampling waits for the salvage, so it takes the newest records and stops in time.
 MOST_SECONDS = 120.0
+# A stream that is met only in its records has a number above this, until its place is known.
 _UNPLACED = 1_000_000
+_ROW_OVERHEAD_BYTES = 50
+# By name, each stream's number and site.
+_Streams = dict[str, tuple[int, str]]
 
 
 class Salvage(NamedTuple):
@@ -61,11 +65,9 @@ class Remains:
         self._copy(db, streams, chain(logged, carve(self._path)), room_bytes)
         before = self._last_marks(db)
         for name in before.ends:
-            streams.setdefault(name, (1 + max((n for n, _ in streams.values()), default=-1), site))
-        db.executemany(
-            "INSERT INTO streams VALUES (?, ?, ?)",
-            [(number, name, of) for name, (number, of) in streams.items()],
-        )
+            streams.setdefault(name, (_next_number(streams), site))
+        rows = [(number, name, its_site) for name, (number, its_site) in streams.items()]
+        db.executemany("INSERT INTO streams VALUES (?, ?, ?)", rows)
         marks = before.after_salvage(keep_accepted=waiting is not None)
         # When in doubt a record is sent again: a repeat is harmless, a gap is not.
         enqueue = "INSERT OR IGNORE INTO outbox (id, kind) SELECT id, kind FROM records WHERE id"
@@ -73,7 +75,8 @@ class Remains:
         db.execute(f"{enqueue} > ?", (marks.accepted,))
         lost = _holes(db, before) if waiting is None else len(waiting) - found
         marks.dropped_unsent += lost
-        marks.uncounted += waiting is None and not _knows_the_end(db, before)
+        if waiting is None and not _knows_the_end(db, before):
+            marks.uncounted += 1
         marks.store(db)
         schema.begin_stream(db, site)
         return int(db.execute("SELECT count(*) FROM records").fetchone()[0]), lost
@@ -81,7 +84,7 @@ class Remains:
     def rescue(self, db: sqlite3.Connection, marks: Marks, room_bytes: float) -> tuple[int, int]:
         """Copy records into a journal that has the outbox already. Returns as `refill` does."""
         streams = {name: (n, site) for n, name, site in db.execute("SELECT * FROM streams")}
-        beyond = (1 + max(number for number, _ in streams.values())) << SEQ_BITS
+        beyond = _next_number(streams) << SEQ_BITS
         count = "SELECT count(*) FROM records"
         before = db.execute(count).fetchone()[0]
         self._copy(db, streams, chain(carve(self._log), carve(self._path)), room_bytes)
@@ -94,25 +97,22 @@ class Remains:
         return found, lost
 
     def _copy(
-        self,
-        db: sqlite3.Connection,
-        streams: dict[str, tuple[int, str]],
-        payloads: Iterator[bytes],
-        room_bytes: float,
+        self, db: sqlite3.Connection, streams: _Streams, found: Iterator[bytes], room_bytes: float
     ) -> None:
         """Streams that are not yet in `streams` are added."""
-        deadline, known, latest = time.monotonic() + MOST_SECONDS, set(streams), dict[str, float]()
-        for seen, payload in self._sort(payloads):
+        deadline = time.monotonic() + MOST_SECONDS
+        known, first_free = set(streams), _next_number(streams)
+        latest: dict[str, float] = {}
+        for seen, payload in self._sort(found):
             number, _ = streams.setdefault(seen.stream, (_UNPLACED + len(streams), seen.site))
             when, body = parse_time(seen.time), pack(payload)
             latest[seen.stream] = max(when, latest.get(seen.stream, when))
             row = (number << SEQ_BITS) + seen.seq, seen.kind, when, seen.clock == "unsynced", body
             if db.execute("INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?, ?)", row).rowcount:
-                room_bytes -= len(body) + 50
+                room_bytes -= len(body) + _ROW_OVERHEAD_BYTES
             if room_bytes < 0 or time.monotonic() > deadline:
                 break
         # Only now is it known in which order the streams that were found belong.
-        first_free = max((streams[name][0] for name in known), default=-1) + 1
         strangers = sorted(latest.keys() - known, key=latest.__getitem__)
         for number, name in enumerate(strangers, first_free):
             was, site = streams[name]
@@ -124,7 +124,7 @@ class Remains:
                 correction.insert(db, streams[correction.stream][0])
 
     def _sort(self, payloads: Iterator[bytes]) -> Iterator[tuple[_Identity, bytes]]:
-        """Gives the records, and puts the corrections and marks by."""
+        """Yields the records, and keeps the corrections and marks for later."""
         identities = msgspec.json.Decoder(_Identity)
         for payload in payloads:
             with suppress(msgspec.DecodeError):
@@ -138,10 +138,9 @@ class Remains:
     def _last_marks(self, db: sqlite3.Connection) -> Marks:
         # The marks are near the start of the file, which a salvage may not have reached.
         list(self._sort(carve(self._path, head_only=True)))
-        return self._marks or max(
-            [Marks.load(db), *self._carved_marks],
-            key=lambda marks: (marks.stored, marks.accepted),
-        )
+        if self._marks:
+            return self._marks
+        return max([Marks.load(db), *self._carved_marks], key=lambda m: (m.stored, m.accepted))
 
     def _rows(self, table: str, columns: str = "*") -> list[Any] | None:
         try:
@@ -151,6 +150,10 @@ class Remains:
                 return db.execute(f"SELECT {columns} FROM {table}").fetchall()
         except (sqlite3.Error, UnicodeError, OSError):
             return None
+
+
+def _next_number(streams: _Streams) -> int:
+    return 1 + max((number for number, _ in streams.values()), default=-1)
 
 
 def _holes(db: sqlite3.Connection, marks: Marks) -> int:

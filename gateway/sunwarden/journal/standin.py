@@ -21,6 +21,8 @@ from sunwarden.journal.schema import FAILURES, LAST_SEQ, SEQ_BITS
 # About a hundred days of samples, and little of a Pi Zero's memory.
 MOST_MB = 32.0
 _OUTBOX_ROW_MB = 25e-6
+# Of the room in memory, what a salvage may fill, so that there is room to go on.
+_SALVAGE_SHARE = 0.7
 # Small transactions, so that moving back needs no more of a log than sampling does.
 _MOVED_AT_ONCE = 50
 
@@ -82,10 +84,10 @@ def room(db: sqlite3.Connection, path: Path | None, max_mb: float) -> Room:
 
 
 def salvage_bytes(max_mb: float) -> float:
-    """How much of a corrupt journal to copy, so that there is room to go on."""
+    room_bytes = min(max_mb, MOST_MB) * 1e6
     with suppress(OSError):
-        return 0.7 * min(max_mb * 1e6, MOST_MB * 1e6, shutil.disk_usage(place.MEMORY).free / 2)
-    return 0.7 * min(max_mb, MOST_MB) * 1e6
+        room_bytes = min(room_bytes, shutil.disk_usage(place.MEMORY).free / 2)
+    return _SALVAGE_SHARE * room_bytes
 
 
 def take_over(db: sqlite3.Connection, card_path: Path, site: str, marks: Marks | None) -> int:
@@ -97,7 +99,7 @@ def take_over(db: sqlite3.Connection, card_path: Path, site: str, marks: Marks |
             db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * width)})", rows)
         last_id: int = card.execute("SELECT coalesce(max(id), 0) FROM records").fetchone()[0]
     for (value,) in db.execute("SELECT value FROM state").fetchall():
-        unpack(value)
+        unpack(value)  # Raises if it is damaged.
     # The card could not remember a correction, and would send the record again with another time.
     msgspec.structs.replace(marks or Marks.load(db), runs=[]).store(db)
     schema.begin_stream(db, site)
@@ -107,7 +109,7 @@ def take_over(db: sqlite3.Connection, card_path: Path, site: str, marks: Marks |
 def show_card(db: sqlite3.Connection, card_path: Path, card: Card) -> None:
     """From now on `records` means the card's and this journal's, and `main.records` its own."""
     if card.below:
-        place.attach_read_only(db, card_path, "card")
+        place.attach_card(db, card_path)
         db.execute(
             f"""CREATE TEMP VIEW records AS SELECT * FROM card.records WHERE id < {card.below:d}
                 UNION ALL SELECT * FROM main.records"""
@@ -154,7 +156,6 @@ def move_back(
         span = number << SEQ_BITS, (number << SEQ_BITS) + LAST_SEQ
         if span[0] < card.below:
             _forget_sent(memory, db, (span[0], min(span[1], card.below - 1)), shift)
-        corrections = "SELECT last + ?1, first + ?1, shift_s, floor, copy FROM corrections"
         rows = memory.execute(
             """SELECT id + ?1, r.kind, time, unsynced, body, o.kind, refusal
                FROM main.records r LEFT JOIN outbox o USING (id) WHERE id BETWEEN ?2 AND ?3""",
@@ -168,10 +169,9 @@ def move_back(
                 unsent = [(r[0], *r[5:]) for r in chunk if r[5]]
                 db.executemany(f"{insert} outbox VALUES (?, ?, ?)", unsent)
         with schema.transaction(db):
-            db.executemany(
-                "INSERT OR IGNORE INTO corrections VALUES (?, ?, ?, ?, ?)",
-                memory.execute(f"{corrections} WHERE last BETWEEN ?2 AND ?3", (shift, *span)),
-            )
+            query = "SELECT last + ?1, first + ?1, shift_s, floor, copy FROM corrections"
+            rows = memory.execute(f"{query} WHERE last BETWEEN ?2 AND ?3", (shift, *span))
+            db.executemany("INSERT OR IGNORE INTO corrections VALUES (?, ?, ?, ?, ?)", rows)
     marks.uncounted -= 1
     marks.store(db)
 

@@ -8,7 +8,7 @@ from sunwarden.journal import schema
 from sunwarden.journal.keeper import Keeper
 from sunwarden.journal.marks import Marks
 
-# Given the marks; true if it has changed the journal under its writer.
+# It is given the marks, and returns whether its writer must load the journal afresh.
 Remedy = Callable[[Marks], bool]
 # One failure may be a hiccup, or another program's lock.
 FAILURES_TO_LEAVE = 2
