@@ -16,8 +16,8 @@ from sunwarden.sdk import Context, Positive, Sensor, SensorError, Settings
 
 Kind = Literal["sensor", "output"]
 T = TypeVar("T")
-# It is the subject of events, for which a collector allows 300 characters.
-MOST_NAME_BYTES = 290
+# A driver's name is the subject of events, for which a collector allows 300 characters.
+MOST_NAME_BYTES, MOST_NAME_BRACKETS = 290, 4
 
 
 class _Common(Settings, frozen=True):
@@ -61,8 +61,10 @@ class Plan:
             self.registry.retry()
         kind = self._known().get(self.driver)
         if kind is None:
-            hint, broken = suggestion(self.driver, list(self._known())), list(self.registry.broken)
-            if suspects := self._suspects() or ([] if "did you mean" in hint else broken):
+            hint = suggestion(self.driver, list(self._known()))
+            # Unless it looks like a slip of the pen, any broken plugin may be the one that has it.
+            others = [] if "did you mean" in hint else list(self.registry.broken)
+            if suspects := self._suspects() or others:
                 raise self._unloaded(suspects[0])
             for name, slip in list(self.registry.warnings.items()):
                 hint += f"\nthe plugin {name}: {slip}"
@@ -90,12 +92,11 @@ class Plan:
         return SensorError(f"the plugin {name} cannot be loaded: {self.registry.broken.get(name)}")
 
     def _make(self, kind: Any) -> Any:
-        where = self._where
         described = kind.settings_type()
         if described is Settings and self.table:
             raise InputError(
-                f"{where}: unknown key {next(iter(self.table))!r}; {self.driver} has no settings "
-                f"(a driver names its own as {self.place[0].title()}[ItsSettings])"
+                f"{self._where}: unknown key {next(iter(self.table))!r}; {self.driver} has no "
+                f"settings (a driver names its own as {self.place[0].title()}[ItsSettings])"
             )
         try:
             settings = convert(self.table, described, self.source, self.place, folder=self.folder)
@@ -109,7 +110,7 @@ class Plan:
         except ValueError as error:
             if not _refuses(error, kind, described):
                 raise
-            raise InputError(f"{where} ({self.driver}): {error}") from None
+            raise InputError(f"{self._where} ({self.driver}): {error}") from None
 
     def claims(self) -> list[str]:
         """The channels that it says it gives, or an `InputError` for a mistake in its table."""
@@ -134,23 +135,15 @@ def plan(
     plans: list[Plan] = []
     folder = Path(source).absolute().parent
     for index, table in enumerate(config.sensor if kind == "sensor" else config.output):
+        place = kind, index
         ours = {key: value for key, value in table.items() if key in _Common.__struct_fields__}
-        common = convert(ours, _Common, source, (kind, index))
         theirs = {key: value for key, value in table.items() if key not in ours}
-        name = values.text(common.name or _default_name(common.driver, theirs), MOST_NAME_BYTES, 4)
-        plans.append(
-            Plan(
-                name,
-                common.driver,
-                common.timeout_s,
-                theirs,
-                (kind, index),
-                source,
-                registry,
-                replace(context, timeout_s=common.timeout_s),
-                folder,
-            )
-        )
+        common = convert(ours, _Common, source, place)
+        driver, timeout_s = common.driver, common.timeout_s
+        name = common.name or _default_name(driver, theirs)
+        name = values.text(name, MOST_NAME_BYTES, MOST_NAME_BRACKETS)
+        timed = replace(context, timeout_s=timeout_s)
+        plans.append(Plan(name, driver, timeout_s, theirs, place, source, registry, timed, folder))
     repeats = Counter(each.name for each in plans)
     problems: list[str] = []
     owners: dict[str, str] = {}
@@ -159,10 +152,8 @@ def plan(
             each.name += f" #{each.place[1] + 1}"
         try:
             for channel in each.claims():
-                if owners.setdefault(channel, each.name) != each.name:
-                    problems.append(
-                        f"{source}: {owners[channel]} and {each.name} both give {channel}"
-                    )
+                if (owner := owners.setdefault(channel, each.name)) != each.name:
+                    problems.append(f"{source}: {owner} and {each.name} both give {channel}")
         except InputError as error:
             problems.append(str(error))
     if problems:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from importlib import invalidate_caches
 from importlib.metadata import EntryPoint, distributions, entry_points
 from typing import Any
 
@@ -50,8 +51,6 @@ class Registry:
 
     def retry(self) -> None:
         """Try the broken plugins again, in case they have been mended."""
-        from importlib import invalidate_caches
-
         invalidate_caches()
         for entry in self._ordered():
             if entry.name in self.broken:
@@ -66,7 +65,8 @@ class Registry:
         manager = pluggy.PluginManager("sunwarden")
         manager.add_hookspecs(hooks)
         manager.register(plugin, name)
-        slips, errors = list(_slips(plugin, manager)), list[Exception]()
+        slips = list(_slips(plugin, manager))
+        errors: list[Exception] = []
         tables: list[dict[str, Any]] = [self.sensors, self.outputs, self.checks]
         for hook, table in zip(_HOOKS, tables, strict=True):
             caller, offers = getattr(manager.hook, hook), []
@@ -117,7 +117,7 @@ class Registry:
             self.broken.pop(entry.name, None)
 
     def _ordered(self) -> list[EntryPoint]:
-        """By name. A latecomer's is changed, so that what is noted of a namesake stays its own."""
+        """By name. A built-in latecomer is renamed, lest it be confused with a plugin so named."""
         entries = (
             EntryPoint(f"built-in {entry.name}", entry.value, entry.group)
             if entry.name in LATECOMERS and entry.value.startswith(_BUILT_IN)
@@ -134,9 +134,8 @@ class Registry:
         found: dict[tuple[str, str], EntryPoint] = {}
         for package in distributions():
             try:
-                found |= {
-                    (e.name, e.value): e for e in package.entry_points.select(group="sunwarden")
-                }
+                for entry in package.entry_points.select(group="sunwarden"):
+                    found[entry.name, entry.value] = entry
             except Exception as error:
                 name = attempt(lambda: values.text(package.name))  # noqa: B023
                 why = f"its entry_points.txt is damaged ({describe(error)}): install it again"
@@ -154,9 +153,8 @@ def _slips(plugin: object, manager: pluggy.PluginManager) -> Iterator[str]:
     meant = False
     for name in dir(plugin):
         marked = manager.parse_hookimpl_opts(plugin, name)
-        if marked is None and not (
-            name.startswith("sunwarden_") and callable(getattr(plugin, name))
-        ):
+        named_as_hook = name.startswith("sunwarden_") and callable(getattr(plugin, name))
+        if marked is None and not named_as_hook:
             continue
         meant, hook = True, (marked and marked.get("specname")) or name
         if hook not in _HOOKS and not (marked and marked.get("optionalhook")):

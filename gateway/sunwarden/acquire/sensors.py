@@ -17,7 +17,7 @@ from sunwarden.sdk import CHANNELS, Readings
 # them may take in a sample, which a collector must accept.
 MOST_NAMES, ROOM_BYTES, VALUE_BYTES = 128, 9000, 20
 # A thread cannot be killed. A hung one is replaced, ever more rarely, and only so many may stand.
-MOST_HUNG = 16
+MOST_HUNG, FIRST_HANG_TIMEOUTS, HANG_BACKOFF = 16, 3, 12
 
 
 class Result(NamedTuple):
@@ -75,11 +75,9 @@ class Sensors:
         self._collect()
         results = {}
         for slot in self._slots:
-            late = (
-                slot.asked_at is not None
-                and time.monotonic() - slot.asked_at >= slot.plan.timeout_s
-            )
-            overdue = f"no answer within {slot.plan.timeout_s:g} s" if late else None
+            timeout_s = slot.plan.timeout_s
+            late = slot.asked_at is not None and time.monotonic() - slot.asked_at >= timeout_s
+            overdue = f"no answer within {timeout_s:g} s" if late else None
             results[slot.plan.name], slot.result = slot.result or Result({}, overdue), None
         return results
 
@@ -93,7 +91,7 @@ class Sensors:
     def _ask(self, slot: _Slot, now: float) -> bool:
         if slot.asked_at is not None:
             slot.hung = [worker for worker in slot.hung if worker.thread.is_alive()]
-            wait_s = 3 * slot.plan.timeout_s * 12**slot.hangs_in_a_row
+            wait_s = FIRST_HANG_TIMEOUTS * slot.plan.timeout_s * HANG_BACKOFF**slot.hangs_in_a_row
             if now - slot.asked_at < wait_s or len(slot.hung) >= MOST_HUNG:
                 return False
             slot.hangs_in_a_row += 1

@@ -35,7 +35,7 @@ class Hung(BaseException):
 
 
 class Failure(NamedTuple):
-    """`reason` is one line that can be stored. The error is the plugin's own: keep off it."""
+    """`reason` is one line that can be stored. Looking into `error` may run the plugin's code."""
 
     reason: str
     error: BaseException
@@ -70,9 +70,8 @@ class Bugs:
     def note(self, name: str, failure: Failure) -> None:
         """Absent hardware and a mistaken configuration are no bugs."""
         kind, frames = type(failure.error), _theirs(failure.error)
-        if not (frames or kind is SyntaxError) or issubclass(
-            kind, SensorError | OSError | InputError
-        ):
+        in_plugin = frames or kind is SyntaxError
+        if not in_plugin or issubclass(kind, SensorError | OSError | InputError):
             return
         place = name, *((f.tb_frame.f_code.co_filename, f.tb_lineno) for f in frames[-1:])
         if place not in self._seen and len(self._seen) < MOST_BUGS:
@@ -114,7 +113,7 @@ class _Alarm:
         if not self.limit_s:
             return
         if self.rang:
-            # A bare `except:` has caught it. As a debugger quits, raise it in that clause too.
+            # A bare `except:` has caught it. Raise it there too, by tracing, as a debugger would.
             while frame is not None and frame.f_code is not attempt.__code__:
                 frame.f_trace, frame = self._raise_at_line, frame.f_back
             sys.settrace(_trace_nothing)

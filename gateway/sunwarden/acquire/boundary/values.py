@@ -19,7 +19,7 @@ from sunwarden.sdk.text import harmless
 # A collector takes a record of 16 KB with 50 brackets, in its text or not. JSON can double a text.
 MOST_TEXT_BYTES, MOST_NAME_BYTES, MOST_NOTE_BYTES, MOST_EVIDENCE = 1000, 64, 200, 20
 MOST_BRACKETS = 12
-LARGEST_EVIDENCE, LARGEST_DAY_FIELD = 1e15, 1e14
+LARGEST_NUMBER, LARGEST_EVIDENCE, LARGEST_DAY_FIELD = 1e300, 1e15, 1e14
 MOST_CHANNELS = 64
 # Of anything that a plugin lists, so that a generator with no end does not fill the memory.
 MOST_ITEMS = 1000
@@ -83,7 +83,7 @@ def sift(readings: object) -> tuple[Readings, str]:
     for key, given in items:
         name = key if type(key) is str else text(key) if isinstance(key, str) else ""
         known, value = CHANNELS.get(name), number(given)
-        largest = LARGEST_DAY_FIELD if name in DAY_FIELDS else 1e300
+        largest = LARGEST_DAY_FIELD if name in DAY_FIELDS else LARGEST_NUMBER
         if not known and not re.match(NAME_PATTERN, name):
             shown = f"{name!a:.70}" if name else f"a key of type {type(key).__name__}"
             complaints.append(f"{shown} is not a valid channel name: use a-z, 0-9 and _")
@@ -139,9 +139,9 @@ def evidence(given: object) -> dict[str, float | str]:
 def seconds(value: object, what: str) -> float:
     """A check's delay. `None`, and less than nothing, are no delay."""
     given = 0.0 if value is None else number(value)
-    if given is None or given != given:
+    if given is None or given != given:  # NaN. `isnan` would overflow on a huge int.
         raise ValueError(f"{what} must be a number of seconds")
-    return float(min(max(given, 0.0), 1e300))
+    return float(min(max(given, 0.0), LARGEST_NUMBER))
 
 
 def problems(given: object) -> list[Problem]:
