@@ -1,11 +1,12 @@
 import re
 import subprocess
 import urllib.request
+from pathlib import Path
 
 import pytest
 
 from sunwarden import config
-from sunwarden.demo import story
+from sunwarden.demo import home, story
 from tests.conftest import need
 from tests.homes import DAY, events
 from tests.parts import SUNWARDEN, cli
@@ -38,11 +39,10 @@ def assert_tells_the_story(shown):
 
 @pytest.mark.parametrize("day_of_year", range(0, 365, 73))
 def test_its_fault_is_named_in_any_season(day_of_year):
-    fault_s = story.FAULT_H * 3600
-    site = config.parse(story.SITE.format(directory='"."', port=1, fault_s=fault_s, protocol="5"))
+    site = config.parse(story.HOME.toml(Path(), "Mosquitto", port=1))
     settings = {key: value for key, value in site.sensor[0].items() if key != "driver"}
     assert not {"poa_w_m2", "refcell_voltage_v"} & {*settings["channels"]}
-    start = 1_767_225_600 + day_of_year * DAY - story.ZONE_S
+    start = 1_767_225_600 + day_of_year * DAY - home.ZONE_S
     found = events(site, 14, site.sampling.interval_s, start, **settings)
     assert found[0][2] > story.FAULT_H and found[-1][:2] == ("string_open", "raised")
 

@@ -1,6 +1,7 @@
 """What the demo's subscriber says of the records that it receives."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from textwrap import fill
 
 from sunwarden.records import Record
@@ -8,16 +9,25 @@ from sunwarden.records.times import local_time
 
 # The width of the text, and of the time and topic before it.
 WIDTH, MARGIN = 100, 21
-WATTS_A_MARK = 8
-# Of a day that is shown closely, the hours whose first sample is.
+WATTS_A_MARK, BAR_WIDTH = 8, 20
+# On a day that is shown closely, the samples of these times are shown.
 SHOWN_HOURS = ("07:00", "09:00", "11:00", "13:00", "15:00", "17:00")
 
 
-class Narrator:
-    """Every event and day, and some samples of the days in `close_dates`."""
+@dataclass
+class Voice:
+    _say: Callable[[str], None]
 
-    def __init__(self, say: Callable[[str], None], timezone: str, close_dates: set[str]) -> None:
-        self._say, self._timezone, self._close_dates = say, timezone, close_dates
+    def aside(self, text: str) -> None:
+        self._say("\n" + fill(f"--- {text} ---", WIDTH, subsequent_indent="    "))
+
+
+@dataclass
+class Narrator(Voice):
+    """Every event and day, and some samples of the days in `_close_dates`."""
+
+    _timezone: str
+    _close_dates: set[str]
 
     def tell(self, record: Record) -> None:
         date, clock = local_time(record["time"], self._timezone).split()
@@ -33,9 +43,6 @@ class Narrator:
         for text in paragraphs:
             self._say(fill(text, WIDTH, initial_indent=lead, subsequent_indent=margin))
             lead = margin
-
-    def aside(self, text: str) -> None:
-        self._say("\n" + fill(f"--- {text} ---", WIDTH, subsequent_indent="    "))
 
 
 def _day(day: Record) -> str:
@@ -58,7 +65,7 @@ def _event(event: Record) -> list[str]:
 
 def _sample(sample: Record) -> str:
     power = max(0.0, sample.get("array_power_w", 0.0))
-    words = f"{'#' * round(power / WATTS_A_MARK):<20} {power:3.0f} W"
+    words = f"{'#' * round(power / WATTS_A_MARK):<{BAR_WIDTH}} {power:3.0f} W"
     if "clear_day_power_w" in sample:
         words += f" of a clear day's {sample['clear_day_power_w']:3.0f}"
     return f"{words}  {sample['battery_voltage_v']:.1f} V {sample.get('charge_stage', '')}"

@@ -9,10 +9,10 @@ from pathlib import Path
 import msgspec
 
 from sunwarden import config
-from sunwarden.config import writing
 from sunwarden.daemon import Daemon
 from sunwarden.demo import broker
 from sunwarden.demo.clock import FastClock
+from sunwarden.demo.home import Fault, Home, midnight
 from sunwarden.demo.narrator import Narrator
 from sunwarden.demo.relay import Relay
 from sunwarden.journal import Reader
@@ -28,49 +28,12 @@ CUT_H, RESTORE_H, FAULT_H = 18, 24 + 6, 7 * 24 + 6
 LAST_HOUR, MOST_DAYS = 17, 18
 # It starts this many days ago, which brings its usual end to about today.
 DAYS_AGO = 11
-# The site's zone is this far ahead of UTC all year.
-ZONE_S = 2 * HOUR_S
 # A day in a little over a second. The first is slower, to be read as it comes.
 SPEED, FIRST_SPEED = 70_000, 25_000
 # Real seconds: for the whole story, and for the backlog to arrive.
 PATIENCE_S, BACKLOG_PATIENCE_S = 55, 20
-FAULT = "string_open"
-# The sensors are those of the reference build, which has none for light.
-SITE = """
-[site]
-id = "village-12"
-latitude = -15.4
-longitude = 28.3
-timezone = "Africa/Lusaka"
-[array]
-controller = "pwm-series"
-tilt = 15
-azimuth = 0
-strings = 2
-module = {{ isc_a = 6.54, voc_v = 21.6, imp_a = 6.1, vmp_v = 17.4, cells = 36 }}
-[battery]
-chemistry = "lead-acid"
-nominal_v = 12
-capacity_ah = 200
-[sampling]
-interval_s = 600
-[storage]
-directory = {directory}
-[mqtt]
-url = "mqtt://127.0.0.1:{port}"
-protocol = "{protocol}"
-rate_per_s = 0
-[[sensor]]
-driver = "emulator"
-clouds = 0.05
-derate_pct = 3
-channels = [
-    "array_voltage_v", "array_current_a", "array_voltage_rms_v", "array_current_rms_a",
-    "duty_measured", "battery_voltage_v", "battery_current_a", "load_current_a",
-    "module_temp_c", "battery_temp_c",
-]
-fault = [{{ kind = "string_open", after_s = {fault_s} }}]
-"""
+FAULT = Fault("string_open", FAULT_H * HOUR_S, ("string_open",))
+HOME = Home("village-12", -15.4, 28.3, clouds=0.05, fault=FAULT, interval_s=600, batch_s=0)
 
 
 class Story:
@@ -80,23 +43,17 @@ class Story:
         self._say, self._folder = say, folder
         name, port = stack.enter_context(broker.running(folder, embedded))
         self._relay = stack.enter_context(closing(Relay(port)))
-        text = SITE.format(
-            directory=writing.value(str(folder)),
-            port=self._relay.port,
-            fault_s=FAULT_H * HOUR_S,
-            protocol="5" if name == "Mosquitto" else "3.1.1",
-        )
-        self.config = config.parse(text)
-        start, zone = (time.time() // DAY_S - DAYS_AGO) * DAY_S - ZONE_S, self.config.site.timezone
+        self.config = config.parse(HOME.toml(folder, name, self._relay.port))
+        start, zone = midnight(DAYS_AGO), self.config.site.timezone
         self.clock = FastClock(start, FIRST_SPEED, self._direct)
-        self._fault_at, self._end_at = start + FAULT_H * HOUR_S, start + MOST_DAYS * DAY_S
-        close_dates = {local_time(moment, zone)[:10] for moment in (start, self._fault_at)}
+        self._fault_at, self._end_at = start + FAULT.after_s, start + MOST_DAYS * DAY_S
+        close_dates = {local_time(moment, zone).split()[0] for moment in (start, self._fault_at)}
         self._narrator = Narrator(say, zone, close_dates)
-        self._daemon = Daemon(self.config, clock=self.clock)
+        daemon = Daemon(self.config, clock=self.clock)
         self._ended, self._caught_up = threading.Event(), threading.Event()
         self._heard_first_day = threading.Event()
         self._seen: set[int] = set()
-        self._late = 0
+        self._backlog = 0
         self._restored_at: float | None = None
         self._broken = self._named = False
         self._link = self._subscribe(port)
@@ -106,10 +63,10 @@ class Story:
             f"It has no light sensor, and publishes to {name} on port {port}.\n"
             "This is what a subscriber receives, with most samples left out.\n"
         )
-        thread = threading.Thread(target=self._daemon.run, daemon=True)
+        thread = threading.Thread(target=daemon.run, daemon=True)
         thread.start()
         stack.callback(thread.join, 5)
-        stack.callback(self._daemon.stop.request)
+        stack.callback(daemon.stop.request)
 
     def play(self) -> bool:
         """True if every record arrived and the fault was named."""
@@ -122,16 +79,14 @@ class Story:
             if self._ended.is_set() and not stored:
                 with Reader.open(self._folder) as reader:
                     stored = reader.last_id()
-        missing = len(set(range(1, stored + 1)) - self._seen)
         if not stored:
             self._say("\nThis machine was too slow to finish the story in time.")
-        else:
-            self._say(
-                f"\n{stored} records were stored and {len(self._seen)} received: {missing} missing."
-            )
-        if stored and not self._named:
+            return False
+        received, missing = len(self._seen), len(set(range(1, stored + 1)) - self._seen)
+        self._say(f"\n{stored} records were stored and {received} received: {missing} missing.")
+        if not self._named:
             self._say("The lost string was NOT named.")
-        return bool(stored and self._named and not missing)
+        return self._named and not missing
 
     def _subscribe(self, port: int) -> Connection:
         link = Dialler(config.Broker(f"mqtt://127.0.0.1:{port}")).dial(Options("demo-subscriber"))
@@ -150,9 +105,11 @@ class Story:
             self._relay.up = False
         elif hours >= RESTORE_H and not self._relay.up:
             self._narrator.aside("The link returns.")
-            self._restored_at, self._relay.up, self.clock.speed = self.clock.time(), True, SPEED
+            self._restored_at = self.clock.time()
+            self._relay.up = True
+            self.clock.speed = SPEED
             self._caught_up.wait(BACKLOG_PATIENCE_S)
-        elif self.clock.time() >= self._end_at and LAST_HOUR <= hours % 24 < LAST_HOUR + 1:
+        elif self.clock.time() >= self._end_at and int(hours % 24) == LAST_HOUR:
             self.clock.speed = 1
             self._ended.set()
 
@@ -173,14 +130,14 @@ class Story:
         self._narrator.tell(record)
         if self._restored_at and not self._caught_up.is_set():
             self._count_backlog(made_at >= self._restored_at - 1)
-        if record.get("code") == FAULT and not self._named:
+        if record.get("code") in FAULT.codes and not self._named:
             self._named = True
             self._end_at = made_at
 
     def _count_backlog(self, is_last: bool) -> None:
-        self._late += 1
+        self._backlog += 1
         if is_last:
             whole = "with no gap" if len(self._seen) == max(self._seen) else "WITH GAPS"
-            self._narrator.line("", "backlog", f"{self._late} records arrived, {whole} in seq")
+            self._narrator.line("", "backlog", f"{self._backlog} records arrived, {whole} in seq")
             self._narrator.aside("A quiet week. The gateway learns what a clear day gives here.")
             self._caught_up.set()

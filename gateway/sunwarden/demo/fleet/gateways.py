@@ -16,7 +16,8 @@ from sunwarden import config
 from sunwarden.acquire.clock import Stop
 from sunwarden.daemon import Daemon, log
 from sunwarden.demo.clock import FastClock
-from sunwarden.demo.fleet.homes import HOMES, Home
+from sunwarden.demo.fleet.homes import HOMES
+from sunwarden.demo.home import Home
 from sunwarden.journal import Reader
 from sunwarden.pv.units import DAY_S
 
@@ -25,7 +26,7 @@ MOST_PROCESSES = 6
 
 
 class CatchingUp(FastClock):
-    """It waits only for what is yet to come. At `until` it stands still."""
+    """It races through the past, then keeps real time. At `until` it stands still."""
 
     def __init__(self, start: float, until: float) -> None:
         super().__init__(start, inf)
@@ -40,7 +41,7 @@ class CatchingUp(FastClock):
 
 
 @contextmanager
-def running(folder: Path, start: float) -> Iterator["queue.Queue[str | None]"]:
+def running(folder: Path, start: float) -> Iterator[queue.Queue[str | None]]:
     """Each home has its configuration in a folder of its name. The queue gets that name when the
     home has lived its month, and `None` if a process has died."""
     arrivals: queue.Queue[str | None] = queue.Queue()
@@ -92,7 +93,7 @@ def _backlog(folder: Path) -> int:
 
 
 def _end_with_the_demo() -> None:
-    """However that ends, it closes the pipe."""
+    """However the demo ends, its end of this process's standard input is closed."""
     os.read(0, 1)
     os._exit(0)
 

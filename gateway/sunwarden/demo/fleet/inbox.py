@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from typing import NamedTuple
 
 import msgspec
 
@@ -15,14 +14,9 @@ class Received(msgspec.Struct):
     message: str
 
 
-class Inbox(NamedTuple):
-    url: str
-    messages: queue.Queue[Received]
-
-
 @contextmanager
-def listening() -> Iterator[Inbox]:
-    messages: queue.Queue[Received] = queue.Queue()
+def listening(messages: queue.Queue[Received]) -> Iterator[str]:
+    """Gives the URL to send to."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self) -> None:
@@ -37,6 +31,6 @@ def listening() -> Iterator[Inbox]:
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
-            yield Inbox(f"json://127.0.0.1:{server.server_port}", messages)
+            yield f"json://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()

@@ -12,7 +12,7 @@ from sunwarden import config
 from sunwarden.acquire.clock import Stop
 from sunwarden.fleet import chores
 from sunwarden.fleet.collector import Collector
-from sunwarden.fleet.notify import Notifier, recipients_of
+from sunwarden.fleet.notify import Notifier, Recipient
 from sunwarden.fleet.notify.patience import RETURN_S
 from sunwarden.pv.units import HOUR_S
 from sunwarden.uplink.connection import Dialler
@@ -38,24 +38,19 @@ class Flags(NamedTuple):
 
 @contextmanager
 def collecting(database: str, flags: Flags) -> Iterator[None]:
-    # A new collector gives sites some minutes to be heard before it calls one silent. The demo
-    # has no minutes to spare, so this one is told that it began that long ago.
-    earlier_s = RETURN_S
-
-    def clock() -> float:
-        return time.time() - earlier_s
-
-    people = recipients_of([flags.notify] if flags.notify else [])
-    notifiers = [
-        Notifier(each, SILENT_AFTER_S, flags.digest, flags.page_url, clock) for each in people
-    ]
-    earlier_s, stop = 0.0, Stop()
+    notifiers = []
+    if flags.notify:
+        # A new collector gives sites some minutes to be heard before it calls one silent. The demo
+        # has no minutes to spare, so this one is told that it began that long ago.
+        person, began = Recipient(flags.notify, 1), time.time() - RETURN_S
+        notifiers = [Notifier(person, SILENT_AFTER_S, flags.digest, flags.page_url, lambda: began)]
+        notifiers[0].clock = time.time
     beside = partial(chores.beside_collector, database, notifiers, flags.keep_samples_days)
-    collector = Collector(Dialler(config.Broker(flags.broker)), database, stop, beside=beside)
+    collector = Collector(Dialler(config.Broker(flags.broker)), database, Stop(), beside=beside)
     thread = threading.Thread(target=collector.run, daemon=True)
     thread.start()
     try:
         yield
     finally:
-        stop.request()
+        collector.stop.request()
         thread.join(10)

@@ -10,9 +10,10 @@ from pathlib import Path
 from sunwarden.demo import broker
 from sunwarden.demo.fleet import gateways, inbox, office
 from sunwarden.demo.fleet.gateways import CONFIG_NAME
-from sunwarden.demo.fleet.homes import HOMES, ON_THE_GRID, SHADED, UNLINKED, Home, first_midnight
+from sunwarden.demo.fleet.homes import DAYS, HOMES, ON_THE_GRID, SHADED, UNLINKED
 from sunwarden.demo.fleet.office import SILENT_AFTER_S, Flags
 from sunwarden.demo.fleet.terminal import Failure, Terminal
+from sunwarden.demo.home import Home, midnight
 from sunwarden.fleet import archive, trips
 from sunwarden.fleet.ranking import rank, troubles_of
 from sunwarden.fleet.store import open_store
@@ -41,16 +42,16 @@ class FleetStory:
         self._terminal, self._page_url = Terminal(say, folder), page_url
         self.database = str(folder / DATABASE_NAME)
         name, port = stack.enter_context(broker.running(folder, embedded))
-        self._inbox = stack.enter_context(inbox.listening())
+        self._messages: queue.Queue[inbox.Received] = queue.Queue()
+        self._inbox_url = stack.enter_context(inbox.listening(self._messages))
         self._store = stack.enter_context(closing(open_store(self.database, create=True)))
         self._collector = stack.enter_context(ExitStack())
         self._flags = Flags(f"mqtt://127.0.0.1:{port}")
         # How many records each home had made at the end of its month.
         self._made: dict[str, int] = {}
-        for home in HOMES:
+        for seed, home in enumerate(HOMES):
             (own := folder / home.id).mkdir()
-            text = home.toml(own, port, "5" if name == "Mosquitto" else "3.1.1")
-            (own / CONFIG_NAME).write_text(text, encoding="utf-8")
+            (own / CONFIG_NAME).write_text(home.toml(own, name, port, seed), encoding="utf-8")
         say(
             f"{len(HOMES)} emulated homes around three towns in Zambia, each with the real daemon."
             f"\nThey publish to {name} on port {port}. The commands are run in {folder}."
@@ -68,10 +69,8 @@ class FleetStory:
         except Failure as failure:
             self._say(f"\n{failure}")
             return False
-        self._say(
-            f"\n{sum(self._made.values()):,} records were made and collected: 0 missing. "
-            "Every fault was named."
-        )
+        made = sum(self._made.values())
+        self._say(f"\n{made:,} records were made and collected: 0 missing. Every fault was named.")
         return True
 
     def announce_pages(self, port: int) -> None:
@@ -80,9 +79,9 @@ class FleetStory:
 
     def _live_a_month(self) -> None:
         self._terminal.aside("The homes live through the last month, and a collector listens.")
-        self._collect()
-        start, homes = first_midnight(time.time()), {home.id: home for home in HOMES}
-        arrivals = self._stack.enter_context(gateways.running(self._folder, start))
+        self._collect(self._flags)
+        stories = {home.id: home.story or "sound" for home in HOMES}
+        arrivals = self._stack.enter_context(gateways.running(self._folder, midnight(DAYS)))
         while len(self._made) < len(HOMES):
             try:
                 name = arrivals.get(timeout=HOME_PATIENCE_S)
@@ -92,12 +91,11 @@ class FleetStory:
                 raise Failure("A gateway has FAILED.")
             with Reader.open(self._folder / name) as reader:
                 made = self._made[name] = reader.last_id()
-            self._terminal.line(f"{name:<10} {made:,} records: {homes[name].story or 'sound'}")
-        self._await_records(*LINKED)
-        self._check_names(*LINKED)
+            self._terminal.line(f"{name:<10} {made:,} records: {stories[name]}")
+        self._check(*LINKED)
 
     def _tell(self) -> None:
-        url = self._inbox.url
+        url = self._inbox_url
         self._terminal.aside("The operator asks for messages. E-mail, Telegram or SMS would do.")
         self._terminal.run("collect", "--notify", url, "--notify-test")
         self._await_word_of("test")
@@ -110,8 +108,7 @@ class FleetStory:
         self._terminal.aside(f"The journal of {name} comes on a memory stick, and is read twice.")
         for _ in range(2):
             self._terminal.run("import", name, "--config", f"{name}/{CONFIG_NAME}", *DATABASE)
-        self._await_records(UNLINKED)
-        self._check_names(UNLINKED)
+        self._check(UNLINKED)
         self._await_word_of(name)
 
     def _act(self) -> None:
@@ -136,7 +133,13 @@ class FleetStory:
         self._collect(self._flags._replace(digest=now.time(), keep_samples_days=KEPT_DAYS))
         self._await_word_of("digest")
 
-    def _check_names(self, *homes: Home) -> None:
+    def _check(self, *homes: Home) -> None:
+        """That all their records arrive, and that all their faults are named."""
+        deadline = time.monotonic() + PATIENCE_S
+        while missing := sum(map(self._missing, homes)):
+            if time.monotonic() > deadline:
+                raise Failure(f"{missing:,} records are MISSING.")
+            time.sleep(0.2)
         sites = rank(self._store, time.time(), SILENT_AFTER_S, retired=True)
         named = {site["site"]: {fault["code"] for fault in troubles_of(site)} for site in sites}
         wrong = [
@@ -147,25 +150,16 @@ class FleetStory:
         if wrong:
             raise Failure("\n".join(wrong))
 
-    def _collect(self, flags: Flags | None = None) -> None:
+    def _collect(self, flags: Flags) -> None:
         """Start the collector, in place of the one that is running."""
-        self._flags = flags or self._flags
-        self._terminal.show("collect", *DATABASE, *self._flags.words())
+        self._flags = flags
+        self._terminal.show("collect", *DATABASE, *flags.words())
         self._collector.close()
-        self._collector.enter_context(office.collecting(self.database, self._flags))
-
-    def _await_records(self, *homes: Home) -> None:
-        deadline = time.monotonic() + PATIENCE_S
-        while missing := sum(map(self._missing, homes)):
-            if time.monotonic() > deadline:
-                raise Failure(f"{missing:,} records are MISSING.")
-            time.sleep(0.2)
+        self._collector.enter_context(office.collecting(self.database, flags))
 
     def _missing(self, home: Home) -> int:
-        made, query = (
-            self._made[home.id],
-            "SELECT count(*) FROM records WHERE site = ? AND seq <= ?",
-        )
+        made = self._made[home.id]
+        query = "SELECT count(*) FROM records WHERE site = ? AND seq <= ?"
         return made - int(self._store.db.execute(query, (home.id, made))[0][0])
 
     def _await_word_of(self, *topics: str) -> None:
@@ -173,7 +167,7 @@ class FleetStory:
         left = [*topics]
         while left:
             try:
-                received = self._inbox.messages.get(timeout=PATIENCE_S)
+                received = self._messages.get(timeout=PATIENCE_S)
             except queue.Empty:
                 raise Failure(f"NO message came of: {', '.join(left)}.") from None
             self._terminal.message(received)

@@ -3,12 +3,12 @@
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from textwrap import fill, indent
 
 from sunwarden.demo.fleet.inbox import Received
-from sunwarden.demo.narrator import WIDTH
+from sunwarden.demo.narrator import WIDTH, Voice
 from sunwarden.fleet.trips import Plan
 
 
@@ -16,12 +16,9 @@ class Failure(Exception):
     """The story cannot go on, or has not gone as it should."""
 
 
-class Terminal:
-    def __init__(self, say: Callable[[str], None], folder: Path) -> None:
-        self._say, self._folder = say, folder
-
-    def aside(self, text: str) -> None:
-        self._say("\n" + fill(f"--- {text} ---", WIDTH, subsequent_indent="    "))
+@dataclass
+class Terminal(Voice):
+    _folder: Path
 
     def show(self, *arguments: str) -> None:
         self._say(f"$ sunwarden {shlex.join(arguments)}")
@@ -54,9 +51,7 @@ class Terminal:
     def plan(self, plan: Plan) -> None:
         """The gist of the page of visits."""
         for number, trip in enumerate(plan.trips, 1):
-            stops = (
-                stop.site["site"] + (f" ({stop.km:.0f} km on)" if stop.km else "") for stop in trip
-            )
+            stops = (s.site["site"] + (f" ({s.km:.0f} km on)" if s.km else "") for s in trip)
             self.line(f"Trip {number}: {', '.join(stops)}")
         self.line(f"Tools: {', '.join(plan.tools)}")
         self.line(f"Parts: {', '.join(f'{part} ({n})' for part, n in plan.parts.items())}")
