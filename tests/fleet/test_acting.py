@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from sunwarden.analysis.replay import replay
 from sunwarden.cli import main
-from sunwarden.fleet import pruning, schema
+from sunwarden.fleet import chores, schema
 from sunwarden.fleet.store import open_store
 from tests.fleet.sites import Site, into
 from tests.homes import home, live
@@ -147,7 +147,7 @@ def test_both_histories_of_a_restored_card_are_imported_once(database, store, tm
     fill(old, 50, "far", start=start + 86_400)
     fill(new, 20, "far", start=time.time() - 3600)
     run("import", old, "--database", database)
-    assert not pruned or pruning.prune(store.db, time.time() - 86_400) == 150
+    assert not pruned or chores.prune(store.db, time.time() - 86_400) == 150
     assert "far: 20 new" in run("import", new, "--database", database)
     far, held = ranking(database)["far"], contents(store)
     assert far["complete"] and not far["silent"]
@@ -164,7 +164,7 @@ def test_old_samples_are_deleted_and_not_missed(database, store):
     gappy.seq = 5
     gappy.sample(40 * 86_400)
     before = ranking(database)
-    assert pruning.prune(store.db, time.time() - 30 * 86_400) == 11
+    assert chores.prune(store.db, time.time() - 30 * 86_400) == 11
     counts = store.db.execute(
         "SELECT site, kind, count(*) FROM records GROUP BY 1, 2 ORDER BY 1, 2"
     )
@@ -213,7 +213,7 @@ def test_a_report_from_the_store_has_the_logs_days(stored):
     assert f"{sum(day['array_energy_wh'] for day in days) / 1000:.2f}\u00a0kWh" in kept
     shutil.copy(stored / "f.db", stored / "pruned.db")
     with closing(open_store(str(stored / "pruned.db"), create=True)) as store:
-        assert pruning.prune(store.db, 7e9) > 1000
+        assert chores.prune(store.db, 7e9) > 1000
     pruned = run("report", "--database", stored / "pruned.db", "--site", "home")
     assert pruned.partition("Day by day")[2] == kept.partition("Day by day")[2] != ""
     assert "go together" in run("report", "--database", stored / "f.db", code=2)

@@ -13,7 +13,8 @@ from sunwarden import config
 from sunwarden.config import Config
 from sunwarden.config.schema import Inverter, Refcell
 from sunwarden.errors import InputError, suggestion
-from sunwarden.fleet.database import Database
+from sunwarden.fleet.database import DURING, Database, during
+from sunwarden.fleet.payloads import LATEST_TIME
 from sunwarden.fleet.store import as_record
 from sunwarden.pv.units import DAY_S
 from sunwarden.records import Record, parse_time
@@ -28,7 +29,7 @@ _TABLES: dict[str, Any] = {
     "refcell": Refcell,
     "inverter": Inverter,
 }
-_SPAN = "FROM records WHERE site = ? AND kind = ? AND time >= {to_time} AND time < {to_time}"
+_SPAN = f"FROM records WHERE site = ? AND kind = ? AND {DURING}"
 
 
 class Archive:
@@ -48,31 +49,26 @@ class Archive:
                 f"{self.site} has not sent its configuration, as newer gateways do on the topic "
                 "`about`; give its file with --config"
             )
-        tables = {
-            name: {k: v for k, v in table.items() if k in _TABLES[name].__struct_fields__}
-            for name, table in self.about.items()
-            if name in _TABLES and table
-        }
+        told = {name: table for name, table in self.about.items() if name in _TABLES and table}
+        tables = {name: _known_keys(table, _TABLES[name]) for name, table in told.items()}
         return config.convert(tables, Config, f"the configuration that {self.site} sent")
 
     def latest_sample(self) -> Record:
         query = "SELECT record FROM latest WHERE site = ? AND subject = ''"
         return next((_sample(as_record(r)) for (r,) in self._db.execute(query, (self.site,))), {})
 
-    def first_time(self, kind: str, since: float = -inf, until: float = inf) -> float | None:
-        query = f"SELECT {{from_time}} {_SPAN} ORDER BY time LIMIT 1"
-        rows = self._db.execute(query, self._key(kind, since, until))
-        return float(rows[0][0]) if rows else None
-
     def samples(self, since: float = -inf, until: float = inf) -> Iterator[Record]:
         """In order of time."""
-        while (first := self.first_time("sample", since, until)) is not None:
-            start, since = since, min(until, first + WINDOW_S)
-            yield from map(_sample, self._read("sample", start, since))
+        first = f"SELECT {{from_time}} {_SPAN} ORDER BY time LIMIT 1"
+        while rows := self._db.execute(first, self._values("sample", since, until)):
+            end = min(until, rows[0][0] + WINDOW_S)
+            yield from map(_sample, self._read("sample", since, end))
+            since = end
 
     def some_samples(self, since: float, until: float, most: int) -> list[Record]:
         """Thinned evenly to about `most`."""
-        [(count,)] = self._db.execute(f"SELECT count(*) {_SPAN}", self._key("sample", since, until))
+        values = self._values("sample", since, until)
+        [(count,)] = self._db.execute(f"SELECT count(*) {_SPAN}", values)
         stride = max(1, count // most)
         thinned = f"AND seq / {stride} * {stride} = seq"
         return [*map(_sample, self._read("sample", since, until, thinned))]
@@ -89,10 +85,23 @@ class Archive:
 
     def _read(self, kind: str, since: float, until: float, more: str = "") -> Iterator[Record]:
         query = f"SELECT record {_SPAN} {more} ORDER BY time, seq"
-        return (as_record(r) for (r,) in self._db.execute(query, self._key(kind, since, until)))
+        return (as_record(r) for (r,) in self._db.execute(query, self._values(kind, since, until)))
 
-    def _key(self, kind: str, since: float, until: float) -> Sequence[object]:
-        return self.site, kind, max(since, -1e9), min(until, 1e10)
+    def _values(self, kind: str, since: float, until: float) -> Sequence[object]:
+        return self.site, kind, *during(since, until)
+
+
+def day_fields(
+    db: Database, names: Sequence[str], since: float, only: str | None = None
+) -> list[Any]:
+    """Rows of the site, the date and these numbers, from every day's record made `since`.
+    Not from the view, which a store gains only when a collector runs."""
+    numbers = ", ".join(db.field(name, number=True) for name in names)
+    # In this order, SQLite looks each site up in the index and never scans the samples.
+    query = f"""SELECT site, {db.field("date", number=False)}, {numbers}
+        FROM (SELECT site AS name FROM sites) s CROSS JOIN records
+        WHERE site = s.name AND kind = 'day' AND time >= {{to_time}} AND {{site}}"""
+    return db.of_site(only, query, (since,))
 
 
 def abouts(db: Database, site: str | None = None) -> dict[str, Record]:
@@ -103,16 +112,16 @@ def abouts(db: Database, site: str | None = None) -> dict[str, Record]:
 
 def place_of(about: Record) -> Site:
     """The site's coordinates and zone. If it has told none that make sense: nowhere, in UTC."""
-    told = about.get("site", {})
     with suppress(msgspec.ValidationError):
-        return msgspec.convert({k: told[k] for k in Site.__struct_fields__ if k in told}, Site)
+        return msgspec.convert(_known_keys(about.get("site", {}), Site), Site)
     return Site("unknown")
 
 
 def whole_event(event: Record) -> Record:
+    """With every field that readers use. If its `since` makes no sense, its time stands in."""
     event = {"message": "", "advice": "", "evidence": {}} | event
     try:
-        in_range = 0 <= parse_time(event.get("since", "")) < 7e9
+        in_range = 0 <= parse_time(event.get("since", "")) < LATEST_TIME
     except (ValueError, OverflowError):
         in_range = False
     return event if in_range else event | {"since": event["time"]}
@@ -134,9 +143,13 @@ def open_day(samples: Sequence[Record], day: date) -> Record | None:
     span_s = parse_time(samples[-1]["time"]) - parse_time(samples[0]["time"])
     return {
         "date": f"{day}",
-        "coverage_pct": span_s / 864,
+        "coverage_pct": span_s / (DAY_S / 100),
         "array_energy_wh": totals[-1] - totals[0],
     }
+
+
+def _known_keys(table: Record, struct: type[msgspec.Struct]) -> Record:
+    return {key: value for key, value in table.items() if key in struct.__struct_fields__}
 
 
 def _sample(sample: Record) -> Record:

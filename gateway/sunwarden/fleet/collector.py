@@ -22,9 +22,16 @@ from sunwarden.uplink.connection import Connection, Dialler, LinkError, Options
 from sunwarden.uplink.pace import reconnect_delay_s
 
 log = structlog.get_logger()
-SESSION_S = 7 * DAY_S
+SESSION_S, KEEPALIVE_S = 7 * DAY_S, 60
+# A connection that has lasted this long has ended the outage before it.
+STEADY_S = 30
+LONGEST_RETRY_S = 15
 MOST_PER_COMMIT, MOST_BYTES_PER_COMMIT = 1000, 4_000_000
-ASK_EVERY_S = 0.25
+# Messages that follow each other this closely go into the same commit.
+GATHER_S = 0.002
+# The budget for resends builds up for no longer than `BURST_S`.
+ASK_EVERY_S, BURST_S = 0.25, 1 / 3
+KEPT_JUNK = 10_000
 # Retained states reveal records lost at the very end of a stream. They are read again once
 # traffic pauses, and otherwise now and then.
 PAUSE_S, LEAST_REFRESH_S, LONGEST_REFRESH_S = 3.0, 15.0, 900.0
@@ -42,7 +49,7 @@ class Collector:
     group: str = "sunwarden"
     resend_per_s: float = 2000.0
     beside: Callable[[Store], AbstractContextManager[object]] = nullcontext
-    _junk: deque[int] = field(default_factory=lambda: deque(maxlen=10_000))
+    _junk: deque[int] = field(default_factory=lambda: deque(maxlen=KEPT_JUNK))
 
     def run(self) -> None:
         if store := self._await_store():
@@ -60,7 +67,7 @@ class Collector:
                 store = store or open_store(self.location, create=True)
                 self._connect(store)
             except (LinkError, DatabaseError) as error:
-                if time.monotonic() - began > 30:
+                if time.monotonic() - began > STEADY_S:
                     down_since, last_trouble = time.monotonic(), ""
                 if str(error) != last_trouble:
                     log.warning("not collecting", reason=str(error))
@@ -68,7 +75,7 @@ class Collector:
                 if isinstance(error, DatabaseError) and store:
                     store.close()
                     store = None
-                self.stop.wait(reconnect_delay_s(time.monotonic() - down_since, 15))
+                self.stop.wait(reconnect_delay_s(time.monotonic() - down_since, LONGEST_RETRY_S))
         if store:
             store.close()
 
@@ -80,24 +87,22 @@ class Collector:
                 return open_store(self.location, create=True)
             except DatabaseError as error:
                 if not error.passing:
-                    # Unless it has come up between the attempt and the inquiry.
+                    # This raises again, unless the server came up just after the attempt.
                     return open_store(self.location, create=True)
                 if not waiting:
                     log.warning("not collecting, but waiting for the database", reason=str(error))
                 waiting = True
-            self.stop.wait(reconnect_delay_s(time.monotonic() - began, 15))
+            self.stop.wait(reconnect_delay_s(time.monotonic() - began, LONGEST_RETRY_S))
         return None
 
     def _connect(self, store: Store) -> None:
         # A broker goes on dealing a shared subscription's messages to a dead member for as long
         # as it keeps that member's session, so a nameless member keeps none.
         nameless = store.db.shared and not self.client_id
-        name = (
-            self.client_id or f"sunwarden-collect-{secrets.token_hex(6) if nameless else store.id}"
-        )
-        link = self.dialler.dial(
-            Options(name, 60, session_s=0 if nameless else SESSION_S, manual_ack=True)
-        )
+        suffix = secrets.token_hex(6) if nameless else store.id
+        name = self.client_id or f"sunwarden-collect-{suffix}"
+        session_s = 0 if nameless else SESSION_S
+        link = self.dialler.dial(Options(name, KEEPALIVE_S, session_s=session_s, manual_ack=True))
         try:
             self._subscriptions.make(link)
             shared = self._subscriptions.shared
@@ -113,13 +118,13 @@ class Collector:
         roll = self._roll = RollCall(self.dialler.broker.prefix, store.sites(), refreshed_at)
         while not self.stop.requested:
             link.wait(0 if link.messages else ASK_EVERY_S)
-            # Whatever is already waiting goes into the same commit.
             waiting = 0
             while waiting < len(link.messages) < MOST_PER_COMMIT:
                 waiting = len(link.messages)
-                link.wait(0.002)
+                link.wait(GATHER_S)
             link.acks.clear()
-            now, crowded = time.monotonic(), len(link.messages) >= MOST_PER_COMMIT / 2
+            now = time.monotonic()
+            crowded = len(link.messages) >= MOST_PER_COMMIT / 2
             if link.messages and self._commit(link, store):
                 busy_at = now
             paused = refreshed_at < busy_at < now - PAUSE_S
@@ -127,7 +132,8 @@ class Collector:
                 refreshed_at = now
                 self._subscriptions.read_retained(link)
             if now - asked_at >= ASK_EVERY_S and not crowded:
-                budget = min(budget + self.resend_per_s * (now - asked_at), self.resend_per_s / 3)
+                budget += self.resend_per_s * (now - asked_at)
+                budget = min(budget, self.resend_per_s * BURST_S)
                 asked_at = now
                 budget -= self._ask(link, store, budget)
                 roll.call(link, now)
@@ -160,10 +166,10 @@ class Collector:
         return known and delivery.retained
 
     def _ask(self, link: Connection, store: Store, budget: float) -> int:
-        with store.db.transaction() if not store.db.shared else nullcontext():
+        with nullcontext() if store.db.shared else store.db.transaction():
             requests = list(gaps.requests(store.db, time.time(), budget))
         for site, span in requests:
             topic = f"{self.dialler.broker.prefix}/{site}/cmd"
             # QoS 0 is outside the broker's window, and what goes unanswered is asked again.
             link.publish(topic, msgspec.json.encode(Command(span)), qos=0)
-        return sum(min(span.last - span.first + 1, gaps.CHUNK) for _, span in requests)
+        return sum(gaps.cost(span) for _, span in requests)

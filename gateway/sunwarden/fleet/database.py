@@ -3,7 +3,7 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,7 +12,28 @@ import msgspec
 
 from sunwarden.errors import InputError, describe, needs_extra
 
+# A condition on the column `time`. `during` gives its two values.
+DURING = "time >= {to_time} AND time < {to_time}"
 _KEYS_AT_ONCE = 300
+_TIMEOUT_S = 10
+_SQLITE_SETTINGS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "cache_size = -64000",
+    "wal_autocheckpoint = 10000",
+)
+# Each macro as SQLite spells it, and as PostgreSQL does.
+_MACROS = {
+    "time": ("REAL", "timestamptz"),
+    "to_time": ("?", "to_timestamp(?)"),
+    "from_time": ("time", "extract(epoch FROM time)::double precision"),
+    "json": ("TEXT", "jsonb"),
+    "to_json": ("?", "?::jsonb"),
+    "bytes": ("BLOB", "bytea"),
+    "max": ("max", "greatest"),
+    "min": ("min", "least"),
+    "begin": ("BEGIN IMMEDIATE", "BEGIN"),
+}
 
 
 class DatabaseError(InputError):
@@ -23,10 +44,10 @@ class DatabaseError(InputError):
 
 
 class Database:
-    """`time` is the type of an instant, `to_time` makes one from seconds, `from_time` is the
-    column `time` in seconds, and `json` holds a record."""
+    """Of the macros, `time` is the type of an instant, `to_time` makes one from seconds,
+    `from_time` is the column `time` in seconds, and `json` holds a record."""
 
-    macros: ClassVar[dict[str, str]]
+    macros: ClassVar[Mapping[str, str]]
     shared: ClassVar[bool]
     name: str
     _connection: Any
@@ -102,17 +123,7 @@ class Database:
 
 
 class Sqlite(Database):
-    macros: ClassVar[dict[str, str]] = {
-        "time": "REAL",
-        "to_time": "?",
-        "from_time": "time",
-        "json": "TEXT",
-        "to_json": "?",
-        "bytes": "BLOB",
-        "max": "max",
-        "min": "min",
-        "begin": "BEGIN IMMEDIATE",
-    }
+    macros: ClassVar = {name: sql for name, (sql, _) in _MACROS.items()}
     shared = False
 
     def __init__(self, path: str, *, create: bool) -> None:
@@ -121,14 +132,11 @@ class Sqlite(Database):
             raise InputError(f"{path}: no such file; `sunwarden collect` makes it")
         with self._guard():
             uri = f"{Path(path).absolute().as_uri()}?mode={'rwc' if create else 'ro'}"
-            self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10)
-        if create and not self.has_table("outbox"):
-            for setting in (
-                "journal_mode = WAL",
-                "synchronous = FULL",
-                "cache_size = -64000",
-                "wal_autocheckpoint = 10000",
-            ):
+            self._connection = sqlite3.connect(
+                uri, uri=True, isolation_level=None, timeout=_TIMEOUT_S
+            )
+        if create and not self.has_table("outbox"):  # A gateway's journal is left as it is.
+            for setting in _SQLITE_SETTINGS:
                 self.execute(f"PRAGMA {setting}")
 
     def field(self, name: str, *, number: bool) -> str:
@@ -139,17 +147,7 @@ class Sqlite(Database):
 
 
 class Postgres(Database):
-    macros: ClassVar[dict[str, str]] = {
-        "time": "timestamptz",
-        "to_time": "to_timestamp(?)",
-        "from_time": "extract(epoch FROM time)::double precision",
-        "json": "jsonb",
-        "to_json": "?::jsonb",
-        "bytes": "bytea",
-        "max": "greatest",
-        "min": "least",
-        "begin": "BEGIN",
-    }
+    macros: ClassVar = {name: sql for name, (_, sql) in _MACROS.items()}
     shared = True
 
     def __init__(self, url: str) -> None:
@@ -158,20 +156,12 @@ class Postgres(Database):
             from psycopg.types.json import set_json_loads
         self.name, self._errors = "the PostgreSQL database", (psycopg.Error, UnicodeError)
         self._url = url
-        secrets = re.findall(r"://[^:/]*:(.*)@|password=([^&]*)", url)
-        self._secrets = [
-            part
-            for pair in secrets
-            for secret in pair
-            for part in (secret, *re.split(r"[@/:%]", secret))
-            if part
-        ]
         with self._guard():
-            self._connection = psycopg.connect(url, autocommit=True, connect_timeout=10)
+            self._connection = psycopg.connect(url, autocommit=True, connect_timeout=_TIMEOUT_S)
         set_json_loads(msgspec.json.decode, self._connection)
 
     def field(self, name: str, *, number: bool) -> str:
-        return f"(record ->> '{name}'){'::double precision' * number}"
+        return f"(record ->> '{name}'){'::double precision' if number else ''}"
 
     def lock_schema(self) -> None:
         self.execute("SELECT pg_advisory_xact_lock(hashtext('sunwarden'))")
@@ -184,8 +174,11 @@ class Postgres(Database):
         return sql.format_map(self.macros).replace("?", "%s")
 
     def _redact(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
+        """An error may quote the password whole, or a piece that it took for something else."""
+        for in_login, in_query in re.findall(r"://[^:/]*:(.*)@|password=([^&]*)", self._url):
+            password = in_login or in_query
+            for secret in filter(None, (password, *re.split(r"[@/:%]", password))):
+                text = text.replace(secret, "***")
         return text
 
     def _is_passing(self, error: Exception) -> bool:
@@ -197,8 +190,13 @@ class Postgres(Database):
         if hasattr(self, "_connection") or re.search("too many|slots", str(error)):
             return True
         # A failure to connect has no code, so ask whether the server is there at all.
-        patiently = psycopg.conninfo.make_conninfo(self._url, connect_timeout=10)
+        patiently = psycopg.conninfo.make_conninfo(self._url, connect_timeout=_TIMEOUT_S)
         return PGconn.ping(patiently.encode()) in (Ping.NO_RESPONSE, Ping.REJECT)
+
+
+def during(since: float, until: float) -> tuple[float, float]:
+    """Either end may be infinite, so it is brought in to a time beyond any record's."""
+    return max(since, -1e9), min(until, 1e10)
 
 
 def connect(location: str, *, create: bool) -> Database:

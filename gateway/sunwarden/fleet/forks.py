@@ -18,6 +18,10 @@ from sunwarden.journal.holdings import Start
 from sunwarden.records import parse_time
 
 MOST_FORKS = 100
+# Records carry their times to the millisecond.
+SAME_TIME_S = 5e-4
+# Each time that a fork proves to have begun earlier, the search goes so many times further back.
+LOOK_BACK = 4
 Key = tuple[str, str]
 # A site, a stream and a seq.
 Identity = tuple[str, str, int]
@@ -51,6 +55,11 @@ def is_same(one: str, other: str) -> bool:
 def forked(db: Database, sites: Collection[str]) -> set[Key]:
     query = "SELECT f.site, f.stream FROM wanted w CROSS JOIN forks f WHERE f.site = w.site"
     return set(db.select_for("site", [(site,) for site in sites], query))
+
+
+def listed(db: Database) -> list[tuple[str, str, str, int]]:
+    """Every fork's site, stream, name and first seq."""
+    return db.execute("SELECT site, stream, name, first_seq FROM forks")
 
 
 def held_texts(db: Database, keys: Collection[Identity]) -> dict[Identity, str]:
@@ -118,16 +127,14 @@ class Histories:
 
     def note_start(self, start: Start) -> None:
         """The site's first record after a start, which is where a restored journal parts."""
-        seq, time, current = start.seq, parse_time(start.time), self.name_at(start.seq)
-        query = """SELECT stream, {from_time} FROM records
-            WHERE site = ? AND stream = ? AND seq = ?"""
-        rows = (r for n in self.names for r in self._db.execute(query, (self._site, n, seq)))
-        times = dict(rows)
-        if any(abs(held - time) < 5e-4 for held in times.values()):
+        db, site, seq = self._db, self._site, start.seq
+        time, current = parse_time(start.time), self.name_at(seq)
+        query = "SELECT stream, {from_time} FROM records WHERE site = ? AND stream = ? AND seq = ?"
+        times = dict(row for name in self.names for row in db.execute(query, (site, name, seq)))
+        if any(abs(held - time) < SAME_TIME_S for held in times.values()):
             return
         if current in times or (
-            not start.unsynced
-            and streams.goes_past(self._db, self._site, current, seq, time - 5e-4)
+            not start.unsynced and streams.goes_past(db, site, current, seq, time - SAME_TIME_S)
         ):
             self._part(seq, time)
 
@@ -141,15 +148,15 @@ class Histories:
     def _part(self, seq: int, time: float) -> str | None:
         """The site's history differs at `seq`, where its record has this time."""
         db, site, fork = self._db, self._site, self._all[-1]
-        # Unless it is the newest fork again, found to have begun earlier.
-        if not (fork.same_seq < seq < fork.first_seq and time <= fork.began):
+        newest_began_earlier = fork.same_seq < seq < fork.first_seq and time <= fork.began
+        if not newest_began_earlier:
             if len(self._all) > MOST_FORKS:
                 return None
             self._all.append(fork := _Fork(f"{self._stream}~{len(self._all) + 1}", seq, seq))
         fork.first_seq, fork.began = seq, time
         self._store(fork)
-        # It may have parted earlier still, so ask for some before: more each time that it has.
-        doubted_from = max(fork.same_seq + 1, seq - 1 - 4 * (fork.found_seq - seq))
+        # It may have parted earlier still, so ask for some records before this one.
+        doubted_from = max(fork.same_seq + 1, seq - 1 - LOOK_BACK * (fork.found_seq - seq))
         highest = max(seq, *(streams.close(db, site, old, seq, time) for old in self.names[:-1]))
         streams.reopen(db, site, fork.name, doubted_from, highest, self._now)
         return fork.name

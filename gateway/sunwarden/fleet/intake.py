@@ -47,9 +47,7 @@ class Intake:
     def _insert_plain(self, deliveries: Sequence[Delivery]) -> set[forks.Key]:
         """Store most records at one go. Returns the streams whose records need a closer look."""
         awkward = forks.forked(self._db, {d.site for d in deliveries})
-        awkward |= {
-            (d.site, held.stream) for d in deliveries if d.about for held in d.about.streams
-        }
+        awkward |= {(d.site, h.stream) for d in deliveries if d.about for h in d.about.streams}
         plain = [
             Placed(d.site, checked.record["stream"], checked)
             for d in deliveries
@@ -71,7 +69,8 @@ class Intake:
             self._seen[site].append(Seen(site, name, held.last_seq, None, stored=False))
 
     def _take_record(self, delivery: Delivery, checked: Checked, awkward: set[forks.Key]) -> None:
-        site, name, stored = delivery.site, checked.record["stream"], delivery.topic != "state"
+        site, name = delivery.site, checked.record["stream"]
+        stored = delivery.topic != "state"
         if (site, name) in awkward:
             histories = self._histories(site, name)
             # If this one shows a fork, how far the old history went must be known by then.

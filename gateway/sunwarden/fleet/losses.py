@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from sunwarden.fleet import forks
 from sunwarden.fleet.database import Database
 
 
@@ -18,24 +19,21 @@ class Losses:
 
 def count(db: Database, only: str | None = None) -> dict[str, Losses]:
     """Only for sites of which some stream is known."""
-    gone = defaultdict(list)
-    for site, stream, *span in db.of_site(
-        only, "SELECT * FROM gone WHERE {site} ORDER BY first_seq"
-    ):
-        gone[site, stream].append(span)
-    # An older store has no such tables until a collector has opened it.
+    gone, query = defaultdict(list), "SELECT * FROM gone WHERE {site} ORDER BY first_seq"
+    for site, stream, first, last in db.of_site(only, query):
+        gone[site, stream].append((first, last))
+    # An older store has neither `forks` nor `abouts` until a collector has opened it.
     recent = db.has_table("forks")
-    forks = db.execute("SELECT site, name, first_seq FROM forks") if recent else []
-    firsts = {(site, name): first for site, name, first in forks}
+    firsts = {(site, name): first for site, _, name, first in forks.listed(db)} if recent else {}
     sites: dict[str, Losses] = defaultdict(Losses)
     query = "SELECT site, stream, whole, highest FROM streams WHERE {site}"
-    for *key, whole, highest in db.of_site(only, query):
-        site, stream = key
-        losses, counted_to = sites[site], 0
+    for site, stream, whole, highest in db.of_site(only, query):
+        losses, key = sites[site], (site, stream)
         losses.missing += _absent(db, key, whole + 1, highest)
-        for first, last in gone[site, stream]:
+        counted_to = 0  # The ranges that are gone may overlap.
+        for first, last in gone[key]:
             first, last = max(first, counted_to + 1), min(last, highest)
-            losses.lost += _absent(db, key, max(first, firsts.get((site, stream), 1)), last)
+            losses.lost += _absent(db, key, max(first, firsts.get(key, 1)), last)
             losses.missing -= _absent(db, key, max(first, whole + 1), last)
             counted_to = max(counted_to, last)
     told = "SELECT site, unnumbered, uncounted FROM abouts WHERE unnumbered + uncounted > 0"
@@ -45,7 +43,7 @@ def count(db: Database, only: str | None = None) -> dict[str, Losses]:
     return dict(sites)
 
 
-def _absent(db: Database, key: list[str], first: int, last: int) -> int:
+def _absent(db: Database, key: forks.Key, first: int, last: int) -> int:
     if first > last:
         return 0
     query = "SELECT count(*) FROM records WHERE site = ? AND stream = ? AND seq BETWEEN ? AND ?"

@@ -14,6 +14,9 @@ from sunwarden.uplink.commands import Span
 
 TOPICS = (*KINDS, "batch", "state", "status", "gone", "about")
 LARGEST_RECORD, LARGEST_BATCH = 16_384, 262_144
+# No record can be from later than this, which is in the year 2191.
+LATEST_TIME = 7e9
+LARGEST_NUMBER, LONGEST_PROBLEM = 1e15, 200
 _NUMBERS = frozenset((*CHANNELS, *DERIVED, *DAY_FIELDS))
 _Word = Annotated[str, Meta(min_length=1, max_length=64)]
 
@@ -76,7 +79,7 @@ def open_delivery(site: str, topic: str, payload: bytes, retained: bool) -> Deli
         if not payload and topic in ("status", "state", "about"):
             return blank  # Someone is clearing a retained message, or trying the topic.
         if topic == "about":
-            text = storable(msgspec.json.decode(payload), most_brackets=400).encode()
+            text = _storable(msgspec.json.decode(payload), most_brackets=400).encode()
             return blank._replace(about=_check_about(text, site), payload=text)
         if topic == "status":
             if payload not in (b"online", b"offline"):
@@ -90,7 +93,7 @@ def open_delivery(site: str, topic: str, payload: bytes, retained: bool) -> Deli
         records = batch.decode(payload) if topic == "batch" else [msgspec.json.decode(payload)]
         return blank._replace(records=[_check(record, site, topic) for record in records])
     except (ValueError, OverflowError, RecursionError) as error:
-        return blank._replace(problem=ascii(str(error))[1:-1][:200])
+        return blank._replace(problem=ascii(str(error))[1:-1][:LONGEST_PROBLEM])
 
 
 def _check_about(payload: bytes, site: str) -> About:
@@ -107,20 +110,21 @@ def _check(record: Record, site: str, topic: str) -> Checked:
     head = msgspec.convert(record, _Envelope)
     if head.site != site:
         raise ValueError("the record's site differs from its topic")
-    if topic not in ("batch", "carried") and head.kind != ("sample" if topic == "state" else topic):
+    kind_of_topic = "sample" if topic == "state" else topic
+    if topic not in ("batch", "carried") and head.kind != kind_of_topic:
         raise ValueError("the record's kind differs from its topic")
     time = parse_time(head.time)
-    if not -DAY_S <= time < 7e9:
+    if not -DAY_S <= time < LATEST_TIME:
         raise ValueError("the time is out of range")
     if head.kind == "event":
         msgspec.convert(record, _Event)
     for name, value in record.items():
-        if name in _NUMBERS and (type(value) not in (int, float) or not -1e15 < value < 1e15):
+        if name in _NUMBERS and not (type(value) in (int, float) and abs(value) < LARGEST_NUMBER):
             raise ValueError(f"{name} is not a number")
-    return Checked(record, time, storable(record, most_brackets=50))
+    return Checked(record, time, _storable(record, most_brackets=50))
 
 
-def storable(value: object, most_brackets: int) -> str:
+def _storable(value: object, most_brackets: int) -> str:
     """PostgreSQL cannot hold a NUL, nor SQLite parse deep nesting."""
     text = msgspec.json.encode(value).decode()
     brackets = text.count("[") + text.count("{")

@@ -7,14 +7,15 @@ from typing import Any
 import msgspec
 
 from sunwarden.fleet import schema, streams, twins
-from sunwarden.fleet.database import Database, connect
+from sunwarden.fleet.database import DURING, Database, connect, during
 from sunwarden.fleet.forks import Placed
 from sunwarden.fleet.intake import Intake
 from sunwarden.fleet.payloads import Checked, Delivery
 from sunwarden.records import Record
 from sunwarden.uplink.about import About
 
-KEPT_REJECTS = 1000
+KEPT_REJECTS, KEPT_REJECT_BYTES = 1000, 2000
+RECORDS_AT_ONCE = 5000
 
 
 def as_record(stored: Any) -> Record:
@@ -49,38 +50,35 @@ class Store:
         self, site: str | None, kind: str | None, since: float, until: float
     ) -> Iterator[Record]:
         """By site, stream and seq."""
-        where = (
-            "time >= {to_time} AND time < {to_time}"
-            + " AND site = ?" * bool(site)
-            + " AND kind = ?" * bool(kind)
-        )
-        values = max(since, -1e9), min(until, 1e10), *filter(None, (site, kind))
+        wanted = {column: value for column, value in (("site", site), ("kind", kind)) if value}
+        where = " AND ".join([DURING, *(f"{column} = ?" for column in wanted)])
+        query = f"""SELECT site, stream, seq, record FROM records WHERE
+            (site, stream, seq) > (?, ?, ?) AND {where} ORDER BY 1, 2, 3 LIMIT {RECORDS_AT_ONCE}"""
         after: Sequence[Any] = site or "", "", 0
-        while rows := self.db.execute(
-            f"""SELECT site, stream, seq, record FROM records
-                WHERE (site, stream, seq) > (?, ?, ?) AND {where} ORDER BY 1, 2, 3 LIMIT 5000""",
-            (*after, *values),
-        ):
+        while rows := self.db.execute(query, (*after, *during(since, until), *wanted.values())):
             yield from (as_record(row[3]) for row in rows)
             after = rows[-1][:3]
 
     def _save_sites(self, deliveries: Sequence[Delivery], now: float) -> None:
-        sites: dict[str, list[Any]] = {}
+        online: dict[str, int] = {}
+        heard: dict[str, float] = {}
         for d in deliveries:
-            if d.records or d.about or d.gone or d.online is not None:
-                site = sites.setdefault(d.site, [None, 0.0])
-                if d.online is not None or not d.retained:
-                    site[0] = int(d.online is not False)
-                # A retained message and a last will are the broker speaking, not the site.
-                if not d.retained and d.online is not False:
-                    site[1] = now
-                elif d.records:
-                    site[1] = max(site[1], min(now, d.records[0].time))
+            is_status = d.online is not None
+            if not (is_status or d.records or d.about or d.gone):
+                continue
+            heard.setdefault(d.site, 0.0)
+            if is_status or not d.retained:
+                online[d.site] = int(d.online is not False)
+            # A retained message and a last will are the broker speaking, not the site.
+            if not d.retained and d.online is not False:
+                heard[d.site] = now
+            elif d.records:
+                heard[d.site] = max(heard[d.site], min(now, d.records[0].time))
         self.db.execute_many(
             """INSERT INTO sites VALUES (?, ?, ?) ON CONFLICT (site) DO UPDATE SET
                    online = coalesce(excluded.online, sites.online),
                    heard = {max}(excluded.heard, sites.heard)""",
-            [(name, *site) for name, site in sorted(sites.items())],
+            [(site, online.get(site), time) for site, time in sorted(heard.items())],
         )
 
     def _save_twins(self, deliveries: Sequence[Delivery], now: float) -> None:
@@ -126,8 +124,7 @@ class Store:
                 key = site, subject, stream
                 if key not in newest or record["seq"] > newest[key].record["seq"]:
                     newest[key] = checked
-        # Within a stream seq gives the order, whatever the clock did. Between streams only time
-        # can.
+        # Within a stream seq gives the order, whatever the clock did; between streams, time does.
         self.db.execute_many(
             """INSERT INTO latest VALUES (?, ?, ?, ?, ?, {to_json}) ON CONFLICT (site, subject)
                DO UPDATE SET stream = excluded.stream, seq = excluded.seq, time = excluded.time,
@@ -151,7 +148,7 @@ class Store:
     def _save_rejects(self, rejects: Sequence[Delivery], now: float) -> None:
         if not rejects:
             return
-        rows = [(now, d.site, d.topic, d.problem, d.payload[:2000]) for d in rejects]
+        rows = [(now, d.site, d.topic, d.problem, d.payload[:KEPT_REJECT_BYTES]) for d in rejects]
         self.db.execute_many("INSERT INTO rejects VALUES (?, ?, ?, ?, ?)", rows)
         self.db.execute_many(
             """INSERT INTO reject_counts VALUES (?, ?)

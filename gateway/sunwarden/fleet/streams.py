@@ -12,6 +12,7 @@ from sunwarden.journal.schema import LAST_SEQ
 # Records can overtake each other between collectors, so a new gap is left this long.
 GRACE_S = 1.5
 _ASK_ANEW = "asked_to = 0, missing = 0, chunk = 0, sweeps = 0, retry_from = 0, retry_at = 0"
+_OF_STREAM = "WHERE site = ? AND stream = ?"
 
 
 class Seen(NamedTuple):
@@ -37,16 +38,19 @@ def advance(db: Database, seen: Iterable[Seen], now: float) -> None:
     seqs: dict[tuple[str, str], set[int]] = defaultdict(set)
     highest: dict[tuple[str, str], Seen] = {}
     for each in seen:
+        key = each.site, each.stream
         if each.stored:
-            seqs[each[:2]].add(each.seq)
-        if each.seq >= highest.get(each[:2], each).seq:
-            highest[each[:2]] = each
+            seqs[key].add(each.seq)
+        if each.seq >= highest.get(key, each).seq:
+            highest[key] = each
     rows = []
     for key, top in sorted(highest.items()):
+        # The first unbroken run of those that were stored, or 0 to 0.
         first = last = min(seqs[key], default=0)
-        while first and last + 1 in seqs[key]:
+        while last + 1 in seqs[key]:
             last += 1
-        whole, stored_at = last if first == 1 else 0, now if first else 0
+        whole = last if first == 1 else 0
+        stored_at = now if seqs[key] else 0
         rows.append((*key, whole, top.seq, top.true_time, stored_at, now + GRACE_S, first, last))
     db.execute_many(
         """INSERT INTO streams (site, stream, whole, highest, highest_time, stored_at, ask_at)
@@ -71,13 +75,12 @@ def ask_anew(db: Database, sites: Iterable[str], now: float) -> None:
 
 def give_up(db: Database, site: str, stream: str, first: int, last: int) -> None:
     """Whatever is missing between these will not come."""
-    key, last = (site, stream), min(last, LAST_SEQ)
-    query = "SELECT whole, highest FROM streams WHERE site = ? AND stream = ?"
-    [(whole, highest)] = db.execute(query, key) or [(0, 0)]
-    gaps = Stream(db, site, stream, highest).gaps(max(first, whole + 1), last)
-    db.execute_many(
-        "INSERT INTO gone VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", [(*key, *g) for g in gaps]
-    )
+    last = min(last, LAST_SEQ)
+    query = f"SELECT whole, highest FROM streams {_OF_STREAM}"
+    [(whole, highest)] = db.execute(query, (site, stream)) or [(0, 0)]
+    gaps = Stream(db, site, stream).gaps(max(first, whole + 1), last)
+    rows = [(site, stream, *gap) for gap in gaps]
+    db.execute_many("INSERT INTO gone VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", rows)
     if first <= whole + 1:
         vouch(db, site, stream, min(last, highest))
 
@@ -101,8 +104,7 @@ def find_whole(db: Database, site: str) -> None:
     """Bring `whole` up to date, as asking for gaps does while a site is online."""
     query = "SELECT stream, whole, highest FROM streams WHERE site = ? AND whole < highest"
     for stream, whole, highest in db.execute(query, (site,)):
-        gaps = Stream(db, site, stream, highest).gaps(whole + 1, highest)
-        vouch(db, site, stream, next((first - 1 for first, _ in gaps), highest))
+        vouch(db, site, stream, Stream(db, site, stream).whole_up_to(whole, highest))
 
 
 def is_vouched(db: Database, site: str, stream: str, seq: int) -> bool:
@@ -115,24 +117,21 @@ def is_vouched(db: Database, site: str, stream: str, seq: int) -> bool:
 
 def goes_past(db: Database, site: str, stream: str, seq: int, time: float) -> bool:
     """Whether this history had reached `seq` before `time`, by a clock that was right."""
-    key, where = (site, stream), "WHERE site = ? AND stream = ?"
-    seen = db.execute(f"SELECT highest_time FROM streams {where} AND highest >= ?", (*key, seq))
-    seen += db.execute(
-        f"""SELECT CASE WHEN {db.field("clock", number=False)} != 'unsynced' THEN {{from_time}} END
-            FROM records {where} AND seq >= ? ORDER BY seq LIMIT 1""",
-        (*key, seq),
-    )
+    clock, values = db.field("clock", number=False), (site, stream, seq)
+    seen = db.execute(f"SELECT highest_time FROM streams {_OF_STREAM} AND highest >= ?", values)
+    query = f"""SELECT CASE WHEN {clock} != 'unsynced' THEN {{from_time}} END
+        FROM records {_OF_STREAM} AND seq >= ? ORDER BY seq LIMIT 1"""
+    seen += db.execute(query, values)
     return any(at is not None and at < time for (at,) in seen)
 
 
 def close(db: Database, site: str, stream: str, seq: int, time: float) -> int:
     """From `seq` on the site has another history, begun at `time`, so what this one lacks there is
     lost. Returns how far that other one is known to go."""
-    key, where = (site, stream), "WHERE site = ? AND stream = ?"
-    query = f"SELECT seq, {{from_time}} FROM records {where} AND seq >= ?"
-    seen = db.execute(query, (*key, seq))
-    query = f"SELECT highest, coalesce(highest_time, 0) FROM streams {where} AND highest >= ?"
-    if not (seen := seen + db.execute(query, (*key, seq))):
+    stored = f"SELECT seq, {{from_time}} FROM records {_OF_STREAM} AND seq >= ?"
+    top = f"SELECT highest, coalesce(highest_time, 0) FROM streams {_OF_STREAM} AND highest >= ?"
+    seen = db.execute(stored, (site, stream, seq)) + db.execute(top, (site, stream, seq))
+    if not seen:
         return 0
     # The new history may have been taken for this one so far. Time tells, if its clock is right.
     clock_is_ahead = time > min(seen, key=lambda each: each[0])[1]
@@ -140,8 +139,8 @@ def close(db: Database, site: str, stream: str, seq: int, time: float) -> int:
     give_up(db, site, stream, seq, end)
     if (last := max(seen)[0]) == end:
         return 0
-    cut = f"UPDATE streams SET highest = ?, highest_time = NULL, whole = {{min}}(whole, ?) {where}"
-    db.execute(cut, (end, end, *key))
+    cut = "UPDATE streams SET highest = ?, highest_time = NULL, whole = {min}(whole, ?)"
+    db.execute(f"{cut} {_OF_STREAM}", (end, end, site, stream))
     return int(last)
 
 

@@ -37,19 +37,19 @@ class Subscriptions:
         share = f"$share/{self._group}/"
         offered = self._group is not None and link.terms.shared_subscriptions
         self.shared = offered and self._try(link, [share + each for each in needed])
-        share *= self.shared
-        # Where it can, this comes first: it says which history the retained states belong to.
+        if not self.shared:
+            share = ""
+        # Ask for `about` before any retained state, since it says which history that belongs to.
         if not self._try(link, [f"{share}{self._prefix}/+/about"]):
             log.warning("the broker refuses the topic `about`, so some losses will go unnoticed")
         if not self.shared and (answer := _subscribe(link, needed)).is_failure:
             raise InputError(f"the broker refuses the subscription: {answer.reason}")
-        self._try(link, [f"{share}{self._prefix}/+/+/+/#"])
+        self._try(link, [f"{share}{self._prefix}/+/+/+/#"])  # For ids with dots: see `open`.
         if self.shared:
             self.read_retained(link)
 
     def read_retained(self, link: Connection) -> None:
-        """Shared subscriptions get no retained messages, so this is a plain one, made and
-        dropped."""
+        """Shared subscriptions get no retained messages, so make a plain one, and drop it."""
         everything = f"{self._prefix}/+/+"
         if link.terms.retain and self._try(link, [everything], qos=0):
             link.unsubscribe(everything)
@@ -72,7 +72,7 @@ class Subscriptions:
         """For a subscription that a collector can do without."""
         if self._hangups[filters[0]] >= HANGUPS_TO_SKIP:
             return False
-        self._hangups[filters[0]] += 1
+        self._hangups[filters[0]] += 1  # The count stays only if the next line raises.
         answer = _subscribe(link, filters, qos)
         del self._hangups[filters[0]]
         return not answer.is_failure
@@ -82,7 +82,8 @@ class RollCall:
     """Some brokers give retained messages only to a subscription without wildcards."""
 
     def __init__(self, prefix: str, sites: Iterable[str], now: float) -> None:
-        self._prefix, self._listed, self._called = prefix, set(sites), set[str]()
+        self._prefix = prefix
+        self._listed, self._called = set(sites), set[str]()
         self._due = deque((now + CALL_AFTER_S, site) for site in sorted(self._listed))
         self._needless = False
         self._calling: list[list[str]] = []

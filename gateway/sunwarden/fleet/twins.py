@@ -4,7 +4,7 @@ One gateway's `state` only moves on: to a higher seq, or to a stream never seen.
 steps back as it starts. Two gateways do so again and again.
 """
 
-from collections import deque
+from dataclasses import dataclass
 from itertools import pairwise
 
 from sunwarden.fleet.database import Database
@@ -15,25 +15,25 @@ from sunwarden.pv.units import HOUR_S
 STEPS, WITHIN_S, WITHIN_STATES = 3, HOUR_S, 20
 # The fault ends when a step is so many times overdue, and at least this long.
 OVERDUE, LEAST_S = 5, 900.0
+KEPT_STARTS, KEPT_STREAMS = 8, 64
 
 
+@dataclass(slots=True)
 class Trail:
     """The latest states of one site."""
 
-    __slots__ = ("_count", "_last", "_restarted", "_starts", "_steps", "_streams")
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._last = ("", 0, 0)
-        self._streams: tuple[str, ...] = ()
-        self._starts: tuple[str, ...] = ()
-        self._restarted = False
-        self._steps: deque[tuple[float, int]] | None = None
+    _count: int = 0
+    _last: tuple[str, int, int] = ("", 0, 0)  # Its stream, its seq, and a hash of its text.
+    _streams: tuple[str, ...] = ()
+    _starts: tuple[str, ...] = ()
+    _restarted: bool = False
+    _steps: tuple[tuple[float, int], ...] = ()  # The time and the count at each step back.
 
     def note_start(self, time: str) -> None:
         """Twins announce the same two starts again and again."""
         if time not in self._starts:
-            self._starts, self._restarted = (*self._starts[-7:], time), True
+            self._starts = (*self._starts, time)[-KEPT_STARTS:]
+            self._restarted = True
 
     def follow(self, state: Checked, now: float) -> float | None:
         """If this one shows twins: until when to go on thinking so."""
@@ -43,12 +43,11 @@ class Trail:
         back = seq <= self._last[1] if stream == self._last[0] else stream in self._streams
         self._last, self._count = here, self._count + 1
         if stream not in self._streams:
-            self._streams = (*self._streams[-63:], stream)
+            self._streams = (*self._streams, stream)[-KEPT_STREAMS:]
         excused, self._restarted = self._restarted, False
         if excused or not back:
             return None
-        steps = self._steps = self._steps or deque(maxlen=STEPS)
-        steps.append((now, self._count))
+        steps = self._steps = (*self._steps, (now, self._count))[-STEPS:]
         first_at, first_count = steps[0]
         close = now - first_at <= WITHIN_S or self._count - first_count <= WITHIN_STATES
         if len(steps) < STEPS or not close:
