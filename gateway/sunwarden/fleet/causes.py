@@ -51,7 +51,14 @@ _KITS = {
     "journal_unwritable": ("", "SD card"),
     SILENT: ("multimeter, battery charger", ""),
 }
+_SENSORS_BY_UNIT = {
+    "_c": "thermometer",
+    "_w_m2": "light sensor",
+    "_a": "current sensor",
+    "_v": "voltage sensor",
+}
 _BRING = re.compile(r"\bBring ([^.;]+)")
+_ARTICLE = re.compile(r"^(an?|the|some) ")
 
 
 class Folded(NamedTuple):
@@ -76,7 +83,8 @@ def fold(faults: Sequence[Record]) -> list[Folded]:
         while (cause := _cause_of(root, faults)) is not None:
             root = cause
         group = groups.setdefault(id(root), Folded(root, []))
-        group.consequences.extend([fault] * (root is not fault))
+        if root is not fault:
+            group.consequences.append(fault)
     return [*groups.values()]
 
 
@@ -98,11 +106,9 @@ def kit(faults: Sequence[Record], about: Record) -> Kit:
         # A plugin's fault has only its advice to go by.
         asked = _BRING.search(fault.get("advice", ""))
         if asked and not any(asked[0] in advice for _, advice in ADVICE.values()):
-            items = (
-                re.sub(r"^(an?|the|some) ", "", each) for each in re.split(", | and ", asked[1])
-            )
+            items = [_ARTICLE.sub("", item) for item in re.split(", | and ", asked[1])]
             parts += (item for item in items if item not in tools)
-    return Kit(*([*dict.fromkeys(filter(None, items))] for items in (tools, parts)))
+    return Kit([*dict.fromkeys(filter(None, tools))], [*dict.fromkeys(filter(None, parts))])
 
 
 def without_kit(advice: str) -> str:
@@ -119,7 +125,7 @@ def _cause_of(fault: Record, faults: Sequence[Record]) -> Record | None:
         other
         for other in faults
         if other["severity"] != "info" and other.get("loss_pct", 100) >= LEAST_LOSS_PCT
-        # What has been put aside must not take a new fault with it.
+        # A new fault must not be hidden under one that has been acknowledged.
         if "acknowledged" not in other or "acknowledged" in fault
     ]
     for wanted in _CAUSES.get(fault["code"], ()):
@@ -131,13 +137,7 @@ def _cause_of(fault: Record, faults: Sequence[Record]) -> Record | None:
 
 def _sensor_for(subject: str) -> str:
     """`subject` is a channel, or a sensor's name."""
-    kinds = {
-        "_c": "thermometer",
-        "_w_m2": "light sensor",
-        "_a": "current sensor",
-        "_v": "voltage sensor",
-    }
-    kind = next((kind for unit, kind in kinds.items() if subject.endswith(unit)), "sensor")
+    kind = next((k for unit, k in _SENSORS_BY_UNIT.items() if subject.endswith(unit)), "sensor")
     return f"{kind} ({subject})" if subject else kind
 
 

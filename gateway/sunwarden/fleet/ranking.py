@@ -9,10 +9,10 @@ from sunwarden.fleet.archive import whole_event
 from sunwarden.fleet.causes import SILENT
 from sunwarden.fleet.database import Database
 from sunwarden.fleet.store import Store, as_record
-from sunwarden.fleet.visits import Visits
 from sunwarden.records import Record, format_time
 
 URGENCIES = ("critical", "warning", "silent", "minor", "ok")
+WORTH_A_TRIP = ("critical", "warning")
 BATTERY_RISKS = {
     "blackout": "high",
     "battery_failed": "high",
@@ -23,7 +23,13 @@ BATTERY_RISKS = {
     "battery_capacity_loss": "medium",
 }
 _RISK_ORDER = ("high", "medium", "low")
-_LACKS = {"missing_records": "still to come", "lost_records": "lost"}
+_LACKS = {
+    "missing_records": "{:,} still to come",
+    "lost_records": "{:,} lost",
+    "lost_uncounted": "an unknown number lost",
+}
+_EVENT_FIELDS = ("code", "subject", "severity", "time", "message", "advice")
+_LARGEST_AMOUNT = 1e12
 SILENT_ADVICE = (
     "Ask the household whether the lights work. If they do, it is the link or the gateway, and "
     "its records will arrive when it returns. If not, bring a charger and a multimeter."
@@ -39,47 +45,62 @@ def rank(
 ) -> list[Record]:
     """One summary a site, most urgent first; or of that `site` alone. Those that are retired are
     left out unless asked for."""
-    db, only = store.db, site
-    latest: dict[str, dict[str, tuple[float, Record]]] = defaultdict(dict)
-    query = "SELECT site, subject, stream, time, record FROM latest WHERE {site}"
-    for name, subject, stream, time, record in db.of_site(only, query):
-        # A fork's seqs say nothing of the order of the history that it left.
-        latest[name][subject] = time, as_record(record) | {"stream": stream}
-    rejects = dict(db.execute("SELECT site, count FROM reject_counts"))
-    lacking, twins, logs = losses.count(db, only), _twins(db), visits.load(db, only)
-    days, summaries = batteries.recent_days(db, now, only), []
-    for name, online, heard in db.of_site(
-        only, "SELECT site, online, heard FROM sites WHERE {site}"
-    ):
-        log, lacks = logs[name], lacking.get(name, losses.Losses())
-        sample_time, sample = latest[name].pop("", (heard, {}))
+    return Survey(store.db, now, silent_after_s, site).ranked(retired)
+
+
+class Survey:
+    """One reading of the store, for every site or `only` one."""
+
+    def __init__(
+        self, db: Database, now: float, silent_after_s: float, only: str | None = None
+    ) -> None:
+        self._now, self._silent_after_s = now, silent_after_s
+        # By site, with their times: the newest sample, and the newest event of each fault.
+        self._samples: dict[str, tuple[float, Record]] = {}
+        self.events: dict[str, list[tuple[float, Record]]] = defaultdict(list)
+        query = "SELECT site, subject, stream, time, record FROM latest WHERE {site}"
+        for site, subject, stream, time, stored in db.of_site(only, query):
+            # A fork's seqs say nothing of the order of the history that it left.
+            record = as_record(stored) | {"stream": stream}
+            if subject:
+                self.events[site].append((time, record))
+            else:
+                self._samples[site] = time, record
+        self.visits = visits.load(db, only)
+        self._rejects = dict(db.execute("SELECT site, count FROM reject_counts"))
+        self._losses, self._twins = losses.count(db, only), _twins(db)
+        self._days = batteries.recent_days(db, now, only)
+        self._sites = db.of_site(only, "SELECT site, online, heard FROM sites WHERE {site}")
+
+    def ranked(self, retired: bool = False) -> list[Record]:
+        rows = (row for row in self._sites if retired or not self.visits[row[0]].retired)
+        return sorted((self._summary(*row) for row in rows), key=_order)
+
+    def _summary(self, name: str, online: int | None, heard: float) -> Record:
+        log, lacks = self.visits[name], self._losses.get(name, losses.Losses())
+        sample_time, sample = self._samples.get(name, (heard, {}))
         if sample.get("clock") != "unsynced":
             heard = min(heard, sample_time)
-        faults = _active(sample_time, sample, list(latest[name].values())) + twins.get(name, [])
-        battery = batteries.figures(sample, sample_time, days.get(name, ()))
+        faults = _active(sample_time, sample, self.events[name]) + self._twins.get(name, [])
+        battery = batteries.figures(sample, sample_time, self._days.get(name, ()))
         note = log.last_note
-        summary = {
-            "site": name,
-            **battery,
+        summary = battery | {
             "battery_voltage_v": sample.get("battery_voltage_v"),
             "sampled": sample.get("time"),
             "last_heard": format_time(round(heard)) if heard > 0 else None,
-            "silent": now - heard > silent_after_s,
+            "silent": self._now - heard > self._silent_after_s,
             "online": None if online is None else bool(online),
             "by_hand": (log.imported and online is None) or None,
-            "complete": name in lacking and lacks == losses.Losses() and name not in twins,
+            "complete": self._losses.get(name) == losses.Losses() and name not in self._twins,
             "missing_records": lacks.missing or None,
             "lost_records": lacks.lost or None,
             "lost_uncounted": lacks.uncounted or None,
-            "rejected": rejects.get(name),
+            "rejected": self._rejects.get(name),
             "retired": log.retired or None,
             "note": note and {"time": format_time(round(note.time)), "text": note.note},
             "faults": faults,
         }
-        if retired or not log.retired:
-            flat = batteries.was_flat(battery, faults)
-            summaries.append(_known({"site": name} | _judge(_known(summary), log, flat) | summary))
-    return sorted(summaries, key=_order)
+        return _known({"site": name} | _judge(summary, log) | summary)
 
 
 def troubles_of(site: Record) -> list[Record]:
@@ -92,47 +113,46 @@ def open_troubles(site: Record) -> list[Record]:
     return [f for f in troubles_of(site) if "acknowledged" not in f and f["severity"] != "info"]
 
 
-def _judge(site: Record, log: Visits, flat: bool) -> Record:
+def lacks_in_words(site: Record) -> str | None:
+    """Of a summary that `rank` has made."""
+    return ", ".join(text.format(site[key]) for key, text in _LACKS.items() if key in site) or None
+
+
+def _judge(site: Record, log: visits.Visits) -> Record:
     """Marks and sorts the site's faults, and says what they come to."""
     faults = site["faults"]
-    silence: Record | None = None
+    flat = batteries.was_flat(site, faults)
     # A site with no link is expected to say nothing.
-    if site["silent"] and "by_hand" not in site:
-        silence = {"code": SILENT, "severity": "critical" if flat else "warning", "dark": flat}
-        silence |= {
-            "since": site.get("last_heard"),
-            "advice": DARK_ADVICE if flat else SILENT_ADVICE,
-        }
-        silence = _known(silence)
+    silence = _silence(site["last_heard"], flat) if site["silent"] and not site["by_hand"] else {}
+    dark = silence.get("dark")
     for fault in filter(None, (*faults, silence)):
         if entry := log.acknowledgement(fault):
             fault["acknowledged"] = format_time(round(entry.time))
-    faults.sort(
-        key=lambda f: (
-            URGENCIES.index(_urgency(f)),
-            "acknowledged" in f,
-            -f.get("lost_wh_per_day", 0),
-        )
-    )
-    worst, dark = faults[0] if faults else {}, flat and silence is not None
-    urgency = min(_urgency(worst), _urgency(silence or {}), key=URGENCIES.index)
-    risks = [BATTERY_RISKS.get(fault["code"], "low") for fault in faults]
-    risks += ["high" if dark else "medium"] * flat
-    measured = "battery_voltage_v" in site and not site["silent"]
+    faults.sort(key=_fault_order)
+    worst = faults[0] if faults else {}
+    urgency = min(_urgency(worst), _urgency(silence), key=URGENCIES.index)
     advice = SILENT_ADVICE if urgency == "silent" else worst.get("advice")
+    lost = [fault["lost_wh_per_day"] for fault in faults if "lost_wh_per_day" in fault]
+    risks = [BATTERY_RISKS.get(fault["code"], "low") for fault in faults]
+    if flat:
+        risks.append("high" if dark else "medium")
+    if site["battery_voltage_v"] is not None and not site["silent"]:
+        risks.append("low")
     return {
         "urgency": urgency,
         "fault": worst.get("code"),
         "advice": DARK_ADVICE if dark else advice,
-        "lost_wh_per_day": max(
-            (f["lost_wh_per_day"] for f in faults if "lost_wh_per_day" in f), default=None
-        ),
-        "battery_risk": min(risks, key=_RISK_ORDER.index, default="low")
-        if risks or measured
-        else None,
+        "lost_wh_per_day": max(lost, default=None),
+        "battery_risk": min(risks, key=_RISK_ORDER.index, default=None),
         "probably_dark": dark or None,
-        "silence": silence,
+        "silence": silence or None,
     }
+
+
+def _silence(since: str | None, dark: bool) -> Record:
+    severity, advice = ("critical", DARK_ADVICE) if dark else ("warning", SILENT_ADVICE)
+    fault = {"code": SILENT, "severity": severity, "dark": dark, "since": since, "advice": advice}
+    return _known(fault)
 
 
 def _known(record: Record) -> Record:
@@ -143,17 +163,14 @@ def _active(sample_time: float, sample: Record, events: list[tuple[float, Record
     """By the events; but a newer sample's list of codes outranks an event that may be stale."""
     listed, settled, faults = sample.get("faults"), set(), []
     for time, event in events:
-        same = event["stream"] == sample.get("stream")
-        newer = event["seq"] > sample["seq"] if same else time > sample_time
+        same_stream = event["stream"] == sample.get("stream")
+        newer = event["seq"] > sample["seq"] if same_stream else time > sample_time
         if newer:
             settled.add(event["code"])
-        if event["state"] == "raised" and (newer or listed is None or event["code"] in listed):
+        believed = newer or listed is None or event["code"] in listed
+        if believed and event["state"] == "raised":
             settled.add(event["code"])
-            fault: Record = {
-                k: event[k]
-                for k in ("code", "subject", "severity", "time", "message", "advice")
-                if k in event
-            }
+            fault = {name: event[name] for name in _EVENT_FIELDS if name in event}
             fault["since"] = whole_event(event)["since"]
             faults.append(fault | _from_evidence(event.get("evidence", {})))
     for code in sorted(set(listed or ()) - settled):
@@ -172,12 +189,6 @@ def _twins(db: Database) -> dict[str, list[Record]]:
     return {site: [fault | {"since": format_time(round(since))}] for site, since in rows}
 
 
-def lacks_in_words(site: Record) -> str | None:
-    """Of a summary that `rank` has made."""
-    parts = [f"{site[key]:,} {word}" for key, word in _LACKS.items() if key in site]
-    return ", ".join(parts + ["an unknown number lost"] * ("lost_uncounted" in site)) or None
-
-
 def _from_evidence(evidence: Record) -> Record:
     amounts = ("lost_wh_per_day", "loss_pct", "occurrences")
     found = {name: evidence[name] for name in amounts if _is_amount(evidence.get(name))}
@@ -186,21 +197,23 @@ def _from_evidence(evidence: Record) -> Record:
 
 
 def _is_amount(value: object) -> bool:
-    return isinstance(value, int | float) and 0 <= value < 1e12
+    return isinstance(value, int | float) and 0 <= value < _LARGEST_AMOUNT
 
 
 def _urgency(fault: Record) -> str:
-    """A failed sensor does not darken the home, so it can wait for the next visit."""
     if not fault:
         return "ok"
-    if "acknowledged" in fault:
+    severity: str = fault["severity"]
+    # A failed sensor does not darken the home, so it can wait for the next visit.
+    can_wait = fault["code"] == "sensor_fault" and severity != "critical"
+    if can_wait or severity == "info" or "acknowledged" in fault:
         return "minor"
-    if fault["code"] == SILENT and fault["severity"] == "warning":
-        return "silent"
-    minor = fault["severity"] == "info" or (
-        fault["code"] == "sensor_fault" and fault["severity"] != "critical"
-    )
-    return "minor" if minor else str(fault["severity"])
+    return "silent" if fault["code"] == SILENT and severity == "warning" else severity
+
+
+def _fault_order(fault: Record) -> tuple[int, bool, float]:
+    lost = fault.get("lost_wh_per_day", 0)
+    return URGENCIES.index(_urgency(fault)), "acknowledged" in fault, -lost
 
 
 def _order(site: Record) -> tuple[Any, ...]:
@@ -210,6 +223,6 @@ def _order(site: Record) -> tuple[Any, ...]:
         "probably_dark" not in site,
         _RISK_ORDER.index(site.get("battery_risk", "low")),
         -site.get("lost_wh_per_day", 0),
-        site.get("last_heard", "") if site["silent"] else "~",
+        site.get("last_heard", "") if site["silent"] else "~",  # That sorts after any time.
         site["site"],
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sunwarden.fleet import causes
 from sunwarden.fleet.archive import place_of
 from sunwarden.fleet.causes import Folded, Kit
-from sunwarden.fleet.ranking import open_troubles
+from sunwarden.fleet.ranking import WORTH_A_TRIP, open_troubles
 from sunwarden.records import Record
 
 NEAR_KM = 20.0
@@ -39,15 +39,14 @@ def plan(sites: Sequence[Record], abouts: Mapping[str, Record], near_km: float =
     """`sites` come most urgent first, and so do the trips. A site with only a minor fault, or one
     that is merely silent, is not worth a trip, but is worth a stop on one."""
     stops = [stop for site in sites if (stop := _stop(site, abouts.get(site["site"], {})))]
-    due = {stop.site["site"] for stop in stops if stop.site["urgency"] in ("critical", "warning")}
-    left, trips = {s.site["site"]: (s, s.place) for s in stops if s.place}, []
-    for name in [name for name in left if name in due]:
-        if name in left:
-            centre = left[name][1]
-            near = [n for n, (_, place) in left.items() if distance_km(centre, place) <= near_km]
-            first = left.pop(name)
-            trips.append(_in_order(first, [left.pop(n) for n in near if n != name]))
-    unplaced = [stop for stop in stops if not stop.place and stop.site["site"] in due]
+    due = [stop for stop in stops if stop.site["urgency"] in WORTH_A_TRIP]
+    left = {stop.site["site"]: (stop, stop.place) for stop in stops if stop.place}
+    trips = []
+    for stop in due:
+        if first := left.pop(stop.site["site"], None):
+            near = [n for n, (_, place) in left.items() if distance_km(first[1], place) <= near_km]
+            trips.append(_in_order(first, [left.pop(name) for name in near]))
+    unplaced = [stop for stop in due if not stop.place]
     kits = [stop.kit for trip in (*trips, unplaced) for stop in trip]
     tools = sorted({tool for kit in kits for tool in kit.tools})
     parts = Counter(part for kit in kits for part in kit.parts)
@@ -57,9 +56,8 @@ def plan(sites: Sequence[Record], abouts: Mapping[str, Record], near_km: float =
 def distance_km(one: Place, other: Place) -> float:
     """Along a great circle, by the haversine."""
     north, east = radians(other[0] - one[0]), radians(other[1] - one[1])
-    square = (
-        sin(north / 2) ** 2 + cos(radians(one[0])) * cos(radians(other[0])) * sin(east / 2) ** 2
-    )
+    narrowing = cos(radians(one[0])) * cos(radians(other[0]))
+    square = sin(north / 2) ** 2 + narrowing * sin(east / 2) ** 2
     return 2 * EARTH_KM * asin(min(1.0, sqrt(square)))
 
 

@@ -1,7 +1,8 @@
 """The operator's own record of each site: notes, acknowledgements, retirement and imports."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from sunwarden.fleet.causes import SILENT
@@ -32,11 +33,11 @@ class Entry(NamedTuple):
         return f"{done.get(self.action, '')} {self.note}".strip()
 
 
+@dataclass
 class Visits:
     """Of one site, oldest first."""
 
-    def __init__(self, entries: Sequence[Entry] = ()) -> None:
-        self.entries = entries
+    entries: list[Entry] = field(default_factory=list)
 
     @property
     def retired(self) -> bool:
@@ -56,13 +57,16 @@ class Visits:
         """The one that still holds: the fault has neither risen nor come anew."""
         for entry in reversed(self.entries):
             if entry.action == "acknowledge" and _is_same_spell(entry, fault):
-                risen = SEVERITY_RANK[fault["severity"]] < SEVERITY_RANK[entry.severity]
-                return None if risen else entry
+                return None if has_risen(fault, entry.severity) else entry
         return None
 
 
 def key_of(fault: Record) -> str:
     return f"{fault['code']}/{fault.get('subject', '')}".removesuffix("/")
+
+
+def has_risen(fault: Record, earlier_severity: str) -> bool:
+    return SEVERITY_RANK[fault["severity"]] < SEVERITY_RANK[earlier_severity]
 
 
 def add(db: Database, entries: Iterable[Entry]) -> None:
@@ -71,12 +75,12 @@ def add(db: Database, entries: Iterable[Entry]) -> None:
 
 def load(db: Database, site: str | None = None) -> dict[str, Visits]:
     """A site with no entry has an empty record."""
-    entries: dict[str, list[Entry]] = defaultdict(list)
+    logs: dict[str, Visits] = defaultdict(Visits)
     # An older store has no such table until something has written to it.
     if db.has_table("visits"):
         for row in db.of_site(site, "SELECT * FROM visits WHERE {site} ORDER BY time"):
-            entries[row[0]].append(Entry(*row))
-    return defaultdict(Visits, {name: Visits(own) for name, own in entries.items()})
+            logs[row[0]].entries.append(Entry(*row))
+    return logs
 
 
 def _is_same_spell(entry: Entry, fault: Record) -> bool:

@@ -26,7 +26,7 @@ class Ledger:
     def told(self) -> dict[Key, Told]:
         query = "SELECT site, fault, severity, since, active FROM told WHERE recipient = ?"
         rows = self._db.execute(query, (self._recipient,))
-        return {(row[0], row[1]): Told(row[2], row[3], bool(row[4])) for row in rows}
+        return {(site, key): Told(level, since, bool(on)) for site, key, level, since, on in rows}
 
     def last_digest(self) -> float:
         query = "SELECT digest_at FROM recipients WHERE name = ?"
@@ -39,8 +39,8 @@ class Ledger:
         values = self._holder, now, self._recipient, self._holder, now, LEASE_S
         return bool(self._db.execute(update, values))
 
-    def release(self, changes: Iterable[Change] = (), digest_at: float = 0.0) -> None:
-        """With what has been sent meanwhile."""
+    def release(self, changes: Iterable[Change], digest_at: float) -> None:
+        """Give that right back, and note what was sent under it."""
         with self._db.transaction():
             self._write(changes)
             self._db.execute(

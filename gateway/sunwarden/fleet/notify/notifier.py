@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from datetime import time as time_of_day
 
@@ -17,10 +17,13 @@ from sunwarden.fleet.notify.wording import Writer
 from sunwarden.fleet.store import Store
 
 log = structlog.get_logger()
+# A glance only asks whether there is a new event. A look ranks the whole fleet.
 GLANCE_S, LOOK_S = 1.0, 30.0
+# It also looks at least so many times within the time that a site may be silent.
+LEAST_LOOKS = 10
 FIRST_RETRY_S, LONGEST_RETRY_S = 5.0, 300.0
 # Looking takes at most a tenth of the time, however large the fleet.
-REST = 9
+REST_PER_LOOK = 9
 _EVENTS = "SELECT count(*), sum(seq), sum(time) FROM latest WHERE subject != ''"
 _BACKLOGS = "SELECT site, sum(whole) FROM streams WHERE whole < highest GROUP BY site"
 
@@ -37,8 +40,7 @@ class Notifier:
     _store: Store | None = None
     _events: object = None
     _look_at: float = 0.0
-    _failures: int = 0
-    _patience: Patience = field(init=False)
+    _retry_s: float = 0.0
 
     def __post_init__(self) -> None:
         self._patience = Patience(self.silent_after_s, self.clock())
@@ -50,7 +52,7 @@ class Notifier:
             now = self.clock()
             self._ledger.begin(Fleet(store, now, self.silent_after_s).past(), now)
 
-    def __call__(self, store: Store, _stopping: Callable[[], bool] = bool) -> float:
+    def __call__(self, store: Store, _stopping: Callable[[], bool] = lambda: False) -> float:
         if store is not self._store:
             self.meet(store)
         now, events = self.clock(), store.db.execute(_EVENTS)
@@ -58,14 +60,15 @@ class Notifier:
             return GLANCE_S
         began = time.monotonic()
         fleet, told = Fleet(store, now, self.silent_after_s), self._ledger.told()
-        changes, rest_s = fleet.changes(told), REST * (time.monotonic() - began)
+        changes = fleet.changes(told)
+        rest_s = REST_PER_LOOK * (time.monotonic() - began)
         backlogs = {site: int(whole) for site, whole in store.db.execute(_BACKLOGS)}
         ripe = self._patience.ripe(changes, fleet, told, backlogs, now)
         self._events = events
-        self._look_at = now + (0.0 if changes else min(LOOK_S, self.silent_after_s / 10))
+        self._look_at = now if changes else now + min(LOOK_S, self.silent_after_s / LEAST_LOOKS)
         if (ripe or self._is_digest_due(now)) and not self._send(store, ripe):
             self._look_at = 0.0
-            return min(LONGEST_RETRY_S, FIRST_RETRY_S * 2 ** min(self._failures - 1, 9))
+            return self._retry_s
         return max(GLANCE_S, rest_s)
 
     def _send(self, store: Store, ripe: list[Change]) -> bool:
@@ -77,25 +80,26 @@ class Notifier:
         fleet, keys = Fleet(store, now, self.silent_after_s), {change.key for change in ripe}
         changes = [change for change in fleet.changes(ledger.told()) if change.key in keys]
         writer = Writer(fleet.sites, archive.abouts(store.db), self.page_url)
+        sent, digest_at = True, 0.0
         if news := [change for change in changes if change.turn != "noted"]:
             sent = self._deliver(writer.news(news))
-            ledger.release(changes * sent)
+            changes = changes if sent else []
         elif self._is_digest_due(now):
             sent = self._deliver(writer.digest())
-            ledger.release(changes, now * sent)
-        else:
-            sent = True
-            ledger.release(changes)
+            digest_at = now if sent else 0.0
+        ledger.release(changes, digest_at)
         return sent
 
     def _deliver(self, message: Message) -> bool:
         failure = self.recipient.send(message)
         if failure is None:
             log.info("message sent", to=self.recipient.name, title=message.title)
-        elif not self._failures:
+            self._retry_s = 0.0
+            return True
+        if not self._retry_s:
             log.warning("a message must wait", to=self.recipient.name, reason=failure)
-        self._failures = 0 if failure is None else self._failures + 1
-        return failure is None
+        self._retry_s = min(LONGEST_RETRY_S, 2 * self._retry_s or FIRST_RETRY_S)
+        return False
 
     def _is_digest_due(self, now: float) -> bool:
         if self.digest is None:

@@ -4,12 +4,15 @@ import hashlib
 import logging
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from sunwarden.errors import InputError, needs_extra
 from sunwarden.sdk.text import harmless
 
 ANSWER_S = 30.0
+# Changing either would make every recipient a new one.
+KEY_ROUNDS, KEY_DIGITS = 100_000, 20
 _KINDS = {"critical": "failure", "warning": "warning", "ok": "success"}
 
 
@@ -62,14 +65,17 @@ class Recipient:
         self._apprise.add(service)
         self.name = f"URL number {number} ({service.service_name})"
 
+    @cache  # noqa: B019 # It is slow on purpose, and recipients last as long as the process.
     def key(self, salt: str) -> str:
         """Its name in the store, which must not give away a short password."""
-        return hashlib.pbkdf2_hmac("sha256", self._url.encode(), salt.encode(), 100_000).hex()[:20]
+        digest = hashlib.pbkdf2_hmac("sha256", self._url.encode(), salt.encode(), KEY_ROUNDS)
+        return digest.hex()[:KEY_DIGITS]
 
     def send(self, message: Message) -> str | None:
         """Why it was not delivered, if it was not."""
         _overheard.senders.add(self)
-        alone, _overheard.status = len(_overheard.senders) == 1, ""
+        _overheard.status = ""
+        alone = len(_overheard.senders) == 1
         try:
             sent = self._apprise.notify(
                 title=harmless(message.title),
@@ -81,12 +87,11 @@ class Recipient:
             return f"Apprise failed with {type(error).__name__}"
         finally:
             _overheard.senders.discard(self)
-        status = _overheard.status if alone and not _overheard.senders else ""
         if sent:
             return None
-        return (
-            f"the service answered {status}" if status else "it is unreachable, slow, or refused it"
-        )
+        if alone and not _overheard.senders and (status := _overheard.status):
+            return f"the service answered {status}"
+        return "it is unreachable, slow, or refused it"
 
 
 def recipients_of(urls: Sequence[str]) -> list[Recipient]:

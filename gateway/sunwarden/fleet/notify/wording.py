@@ -9,7 +9,7 @@ from sunwarden.fleet.archive import place_of
 from sunwarden.fleet.causes import SILENT, Folded
 from sunwarden.fleet.notify.news import Change
 from sunwarden.fleet.notify.recipients import Message
-from sunwarden.fleet.ranking import URGENCIES, open_troubles, troubles_of
+from sunwarden.fleet.ranking import URGENCIES, WORTH_A_TRIP, open_troubles, troubles_of
 from sunwarden.fleet.visits import key_of
 from sunwarden.records import Record
 from sunwarden.records.times import local_time
@@ -17,8 +17,11 @@ from sunwarden.status import SEVERITY_RANK
 from sunwarden.status.headlines import headline
 from sunwarden.status.scope import subject
 
-# So many sites are told of in full, and so many more by name.
-IN_FULL, BY_NAME = 5, 100
+# So many sites are told of in full, so many more in a line each, and so many in a list of names.
+IN_FULL, IN_BRIEF, BY_NAME = 5, 20, 100
+# In characters, of a message or advice that a site has sent.
+LONGEST_QUOTE = 500
+_SHARED = "their network, the broker or the collector. No trip is needed until that is ruled out."
 TEST = Message("sunwarden: a test", "Messages about your sites will arrive here.")
 
 
@@ -35,14 +38,13 @@ class Writer:
         by_site: dict[str, list[Change]] = {}
         for change in changes:
             by_site.setdefault(change.site, []).append(change)
-        begun = [c.fault["severity"] for c in changes if c.begins]
-        tone = min(begun, key=SEVERITY_RANK.__getitem__, default="ok")
+        tone = _worst_begun(changes) or "ok"
         if len(by_site) == 1:
             [(name, own)] = by_site.items()
             return Message(f"{name}: {self._gist(name, own)}", self._in_full(name, own), tone)
         fell, back = (_only_silence(by_site, turn) for turn in ("raised", "cleared"))
         others = [name for name in by_site if name not in (*fell, *back)]
-        counts = Counter(self._standing(by_site[name]) for name in others)
+        counts = Counter(_standing(by_site[name]) for name in others)
         counts.update({"silent": len(fell), "heard again": len(back)})
         blocks = [self._in_full(name, by_site[name]) for name in others[:IN_FULL]]
         blocks.append(_lines([self._in_brief(n, by_site[n]) for n in others[IN_FULL:]]))
@@ -56,12 +58,12 @@ class Writer:
     def digest(self) -> Message:
         sites = [*self._sites.values()]
         counts = Counter(site["urgency"] for site in sites)
-        due = [site["site"] for site in sites if site["urgency"] in ("critical", "warning")]
+        due = [site["site"] for site in sites if site["urgency"] in WORTH_A_TRIP]
         silent = [site["site"] for site in sites if site["urgency"] == "silent"]
         blocks = [
             ", ".join(f"{counts[u]} {u}" for u in URGENCIES if counts[u]) or "No site is known.",
             _lines([self._in_brief(name, self._as_news(name)) for name in due]),
-            f"Silent: {_names(silent)}." * bool(silent),
+            f"Silent: {_names(silent)}." if silent else "",
             f"{self._page_url}visits" if self._page_url and due else "",
         ]
         needs = "needs" if len(due) == 1 else "need"
@@ -79,21 +81,15 @@ class Writer:
             if any(_is_news(fault, changes) for fault in group.faults)
         ]
 
-    def _standing(self, changes: Sequence[Change]) -> str:
-        begun = [c.fault["severity"] for c in changes if c.begins]
-        if begun == ["warning"] and [c.fault["code"] for c in changes] == [SILENT]:
-            return SILENT
-        return str(min(begun, key=SEVERITY_RANK.__getitem__, default="cleared"))
-
     def _gist(self, name: str, changes: Sequence[Change]) -> str:
         if groups := self._groups(name, changes):
-            cause, standing = groups[0].cause, self._standing(changes)
+            cause, standing = groups[0].cause, _standing(changes)
             first = next(f for f in groups[0].faults if _is_news(f, changes))
-            words = _words(first) + f", because {_words(cause)}" * (first is not cause)
-            now = "now " * any(change.turn == "worsened" for change in changes)
+            words = _words(first) if first is cause else f"{_words(first)}, because {_words(cause)}"
+            now = "now " if any(change.turn == "worsened" for change in changes) else ""
             return words if standing == SILENT else f"{words} ({now}{standing})"
         if codes := [c.fault["code"] for c in changes if c.fault["code"] != SILENT]:
-            remain = "; other faults remain" * bool(self._as_news(name))
+            remain = "; other faults remain" if self._as_news(name) else ""
             return f"cleared: {', '.join(map(subject, dict.fromkeys(codes)))}{remain}"
         return "heard again"
 
@@ -122,7 +118,16 @@ class Writer:
         return f"bring: {', '.join((*tools, *parts))}" if tools or parts else None
 
 
-_SHARED = "their network, the broker or the collector. No trip is needed until that is ruled out."
+def _worst_begun(changes: Sequence[Change]) -> str | None:
+    begun = (change.told.severity for change in changes if change.begins)
+    return min(begun, key=SEVERITY_RANK.__getitem__, default=None)
+
+
+def _standing(changes: Sequence[Change]) -> str:
+    """One word for all of a site's news."""
+    worst = _worst_begun(changes)
+    only_silent = [change.fault["code"] for change in changes] == [SILENT]
+    return SILENT if only_silent and worst == "warning" else worst or "cleared"
 
 
 def _is_news(fault: Record, changes: Sequence[Change]) -> bool:
@@ -130,11 +135,10 @@ def _is_news(fault: Record, changes: Sequence[Change]) -> bool:
 
 
 def _words(fault: Record) -> str:
-    return (
-        "the home is silent and probably dark"
-        if fault.get("dark")
-        else _lower(headline(fault["code"]))
-    )
+    if fault.get("dark"):
+        return "the home is silent and probably dark"
+    words = headline(fault["code"])
+    return words[:1].lower() + words[1:]
 
 
 def _of_group(name: str, group: Folded, changes: Sequence[Change], zone: str) -> Iterator[str]:
@@ -142,16 +146,17 @@ def _of_group(name: str, group: Folded, changes: Sequence[Change], zone: str) ->
     since = f", since {local_time(fault['since'], zone)}" if "since" in fault else ""
     yield f"{name}: {_words(fault)} ({key_of(fault)}, {fault['severity']}{since})."
     if fault.get("message"):
-        yield fault["message"][:500]
+        yield fault["message"][:LONGEST_QUOTE]
     if group.consequences:
         results = (f"{_words(f)} ({f['code']})" for f in group.consequences)
         yield f"As a result: {'; '.join(results)}."
     if costs := [cost for each in group.faults if (cost := causes.cost(each))]:
         yield f"Cost: {'; '.join(costs)}."
-    # What to bring follows, for all of the site's faults.
-    latest = [f for f in group.consequences if _is_news(f, changes)][:1]
-    for each in (fault, *(latest if not _is_news(fault, changes) else ())):
-        if advice := causes.without_kit(each.get("advice", ""))[:500]:
+    # The cause's advice and, if the cause is no news, that of the first consequence which is.
+    news = [each for each in group.consequences if _is_news(each, changes)]
+    for each in [fault] if _is_news(fault, changes) else [fault, *news[:1]]:
+        # What to bring follows, for all of the site's faults.
+        if advice := causes.without_kit(each.get("advice", ""))[:LONGEST_QUOTE]:
             yield advice
 
 
@@ -159,11 +164,10 @@ def _of_end(change: Change, zone: str) -> str:
     fault = change.fault
     since = local_time(fault["since"], zone) if fault["since"] else None
     if fault["code"] == SILENT:
-        return (
-            f"{change.site} is heard again" + f", after silence since {since}" * bool(since) + "."
-        )
+        after = f", after silence since {since}" if since else ""
+        return f"{change.site} is heard again{after}."
     how = "has cleared" if change.turn == "cleared" else "came, and has cleared"
-    began = f" It began {since}." * bool(since)
+    began = f" It began {since}." if since else ""
     return f"{change.site}: {subject(fault['code'])} ({key_of(fault)}) {how}.{began}"
 
 
@@ -179,14 +183,10 @@ def _only_silence(by_site: Mapping[str, Sequence[Change]], turn: str) -> list[st
 
 
 def _lines(lines: Sequence[str]) -> str:
-    more = len(lines) - 4 * IN_FULL
-    return "\n".join([*lines[: 4 * IN_FULL], *[f"And {more} more."] * (more > 0)])
+    more = len(lines) - IN_BRIEF
+    return "\n".join(lines[:IN_BRIEF]) + (f"\nAnd {more} more." if more > 0 else "")
 
 
 def _names(names: Sequence[str]) -> str:
     more = len(names) - BY_NAME
-    return ", ".join(sorted(names)[:BY_NAME]) + f" and {more} more" * (more > 0)
-
-
-def _lower(words: str) -> str:
-    return words[:1].lower() + words[1:]
+    return ", ".join(sorted(names)[:BY_NAME]) + (f" and {more} more" if more > 0 else "")
