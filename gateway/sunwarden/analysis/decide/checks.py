@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
-from typing import Literal
+from typing import Any, Literal
 
 from sunwarden.acquire.boundary import values
 from sunwarden.acquire.boundary.calls import Bugs, Failure, Hung, attempt
@@ -22,6 +22,9 @@ REST_S, REST_GROWTH = HOUR_S, 12
 MOST_CODES = 70
 # The gateway's own checks are called directly: timing them would slow a replay.
 _BUILT_IN = "sunwarden_plugins."
+
+# A fault, the check's own failure, `False` for no fault, or `None` for no telling.
+_Verdict = Finding | Failure | Literal[False] | None
 
 
 @dataclass(slots=True)
@@ -91,25 +94,25 @@ class Checks:
             self._awaited = self._settle()
         for key in self._awaited:
             faults.lapse(key, now, UNJUDGED_S, "Its plugin has not loaded for a week")
-        view, active = MappingProxyType(sample), faults.active
+        view = MappingProxyType(sample)
         for entry in self._entries:
-            verdict: Finding | Failure | Literal[False] | None
-            if entry.refusal or now.age_s < entry.rests_until_s:
-                verdict = entry.refusal
-            else:
-                if entry.timed or entry.check is None:
-                    verdict = attempt(partial(self._judge, entry, sample))
-                else:
-                    try:
-                        verdict = entry.check.judge(view)
-                    except Exception as error:
-                        verdict = Failure.of(error)
+            verdict: _Verdict = entry.refusal
+            if not entry.refusal and now.age_s >= entry.rests_until_s:
+                verdict = self._ask(entry, view)
                 if "plugin_fault" in faults.codes and type(verdict) is not Failure:
                     faults.weigh(Sign(f"plugin_fault/{entry.code}", None, 0, DAY_S), now, span_s)
-            if verdict is not None or entry.code in active:
+            if verdict is not None or entry.code in faults.active:
                 self._weigh(entry, verdict, now, span_s)
 
-    def _judge(self, entry: _Entry, sample: Record) -> Finding | Literal[False] | None:
+    def _ask(self, entry: _Entry, sample: MappingProxyType[str, Any]) -> _Verdict:
+        if entry.timed or entry.check is None:
+            return attempt(partial(self._judge, entry, sample))
+        try:
+            return entry.check.judge(sample)
+        except Exception as error:
+            return Failure.of(error)
+
+    def _judge(self, entry: _Entry, sample: MappingProxyType[str, Any]) -> _Verdict:
         if entry.check is None:
             entry.check = entry.kind(self._home)
         # Of a copy, since a check may keep it, and the record is yet to be stored.
@@ -122,22 +125,17 @@ class Checks:
             return False
         raise TypeError(f"judge must return a Finding, False or None, not {type(verdict).__name__}")
 
-    def _weigh(
-        self,
-        entry: _Entry,
-        verdict: Finding | Failure | Literal[False] | None,
-        now: When,
-        span_s: float,
-    ) -> None:
+    def _weigh(self, entry: _Entry, verdict: _Verdict, now: When, span_s: float) -> None:
         faults, code = self._faults, entry.code
         if isinstance(verdict, Failure):
             self._fail(entry, verdict, now)
         elif verdict is not None:
             faults.ledger.unjudged.pop(code, None)
-            if not verdict or code in faults.active or len(faults.codes) < MOST_CODES:
+            has_room = code in faults.active or len(faults.codes) < MOST_CODES
+            if has_room or not verdict:
                 faults.weigh(Sign(code, verdict or None, entry.raise_s, entry.clear_s), now, span_s)
             if verdict:
-                self._sign_for(code, code)
+                self._note_owner(code, code)
             return
         if code.partition("/")[0] not in ADVICE:
             faults.lapse(code, now, UNJUDGED_S, "Its check has given no verdict for a week")
@@ -151,30 +149,33 @@ class Checks:
         faults.ledger.tallies.pop(key, None)
         message = f"The check {entry.code} has failed: {failure.reason}"
         faults.raise_(key, finding("plugin_fault", message), now)
-        self._sign_for(key, entry.code)
+        self._note_owner(key, entry.code)
 
-    def _sign_for(self, key: str, code: str) -> None:
+    def _note_owner(self, key: str, code: str) -> None:
         if key in self._faults.active and code in self._owners:
             self._faults.ledger.owners[key] = self._owners[code]
 
     def _settle(self) -> list[str]:
         """Clear what was left by checks that are gone. Gives the faults of any that may return."""
-        faults, ledger, awaited = self._faults, self._faults.ledger, []
+        ledger, awaited = self._faults.ledger, []
         codes = {entry.code for entry in self._entries}
         for key in list(ledger.active | ledger.tallies):
             head, _, subject = key.partition("/")
             fault, ours = ledger.active.get(key), head in ADVICE
-            if fault and (not ours or head == "plugin_fault" or "error" in fault.evidence):
+            from_plugin = not ours or head == "plugin_fault"
+            if fault and (from_plugin or "error" in fault.evidence):
                 # An earlier release stored a plugin's words as they came.
                 fault.message, fault.advice = values.text(fault.message), values.text(fault.advice)
                 fault.evidence = values.evidence(fault.evidence)
             # An output's `plugin_fault` has an expiry, and so ends by itself.
             failed = head == "plugin_fault" and key not in ledger.expiries
-            if (ours and not failed) or (subject if failed else key) in codes:
+            code = subject if failed else key
+            if (ours and not failed) or code in codes:
                 continue
             owner = ledger.owners.get(key)
-            if fault and (owner in self._broken if owner else self._broken):
+            may_return = owner in self._broken if owner else bool(self._broken)
+            if fault and may_return:
                 awaited.append(key)
             else:
-                faults.clear(key, "Its check is no longer installed")
+                self._faults.clear(key, "Its check is no longer installed")
         return awaited

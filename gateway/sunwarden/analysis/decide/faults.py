@@ -86,7 +86,6 @@ class Faults:
         self.ledger = ledger
         self.active = ledger.active
         self.events: list[Record] = []
-        self.codes: list[str] = []
         self._list_codes()
 
     def shows(self, key: str) -> bool:
@@ -95,8 +94,8 @@ class Faults:
         return fault is not None and fault.absent_age_s is None
 
     def weigh(self, sign: Sign, now: When, span_s: float) -> None:
-        """Count a sign that stands for `span_s`. Unless it is conclusive, one is never enough, and
-        a sign the other way takes back twice its own time."""
+        """Count a sign that stands for `span_s`. One that needs time to prove also needs a second
+        sign, and a sign the other way takes back twice its own time."""
         key, found, tallies = sign.key, sign.finding, self.ledger.tallies
         showing, tally = self.shows(key), tallies.get(key)
         if (found is not None) == showing:
@@ -125,13 +124,12 @@ class Faults:
         self, key: str, finding: Finding, now: When, since_age_s: float | None = None
     ) -> None:
         if key not in self.active:
-            self._begin(key, finding, now, since_age_s, 1, 0.0)
+            self._begin(key, finding, now, since_age_s)
 
     def clear(self, key: str, why: str = "No longer seen") -> None:
-        self.ledger.tallies.pop(key, None)
-        self.ledger.expiries.pop(key, None)
-        self.ledger.unjudged.pop(key, None)
-        self.ledger.owners.pop(key, None)
+        ledger = self.ledger
+        for notes in (ledger.tallies, ledger.expiries, ledger.unjudged, ledger.owners):
+            notes.pop(key, None)
         fault = self.active.pop(key, None)
         if fault is not None:
             fault.absent_age_s = None
@@ -176,7 +174,7 @@ class Faults:
             patience_s = max(LEAST_ABSENCE_S, 2 * (now.age_s - past.cleared_age_s))
             self._begin(key, found, now, sign.since_age_s, past.occurrences + 1, patience_s)
         else:
-            self._begin(key, found, now, sign.since_age_s, 1, 0.0)
+            self._begin(key, found, now, sign.since_age_s)
 
     def _go(self, key: str, now: When, lingers_s: float) -> None:
         fault, ledger = self.active[key], self.ledger
@@ -194,8 +192,8 @@ class Faults:
         found: Finding,
         now: When,
         since_age_s: float | None,
-        occurrences: int,
-        patience_s: float,
+        occurrences: int = 1,
+        patience_s: float = 0.0,
     ) -> None:
         tally = self.ledger.tallies.pop(key, None)
         if since_age_s is None:
@@ -205,12 +203,12 @@ class Faults:
             code,
             subject or None,
             found.severity,
-            now.time - (now.age_s - since_age_s),
-            now.trusted,
-            found.message,
-            found.advice,
-            _plain(found),
-            occurrences,
+            since=now.time - (now.age_s - since_age_s),
+            since_trusted=now.trusted,
+            message=found.message,
+            advice=found.advice,
+            evidence=_plain(found),
+            occurrences=occurrences,
             patience_s=patience_s,
         )
         self.events.append(fault.fields("raised"))
@@ -224,10 +222,11 @@ class Faults:
             self.events.append(fault.fields("raised"))
 
     def _list_codes(self) -> None:
-        self.codes = sorted({fault.code for fault in self.active.values()})
+        self.codes: list[str] = sorted({fault.code for fault in self.active.values()})
 
 
 def _plain(found: Finding) -> dict[str, Any]:
+    """Its evidence, rounded, without NaN or huge numbers. Adding 0 turns -0.0 into 0.0."""
     return {
         name: round(value, 3) + 0 if isinstance(value, float) else value
         for name, value in found.evidence.items()
