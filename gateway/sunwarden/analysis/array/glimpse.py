@@ -28,10 +28,15 @@ LEAST_LIGHT_W_M2 = 15.0
 MOST_LIGHT_W_M2 = 2500.0
 # The light assumed on an idle array when nothing measures it. Voltage hardly depends on it.
 IDLE_LIGHT_W_M2 = 600.0
+# In less light than these, an idle array's voltage tells nothing, and one with no current may
+# simply not have started.
+LEAST_IDLE_W_M2, STARTING_LIGHT_W_M2 = 100.0, 150.0
 # A curve is near open circuit below this share of its current.
 IDLE_SHARE = 0.35
 # Below this duty, the mean voltage under series PWM is nearly the open-circuit one.
 IDLE_DUTY = 0.2
+# The off state is used only below these duties: open circuit in series, short circuit in shunt.
+OPEN_DUTY, SHORT_DUTY = 0.75, 0.7
 # In weak light many trackers stop searching, and rest this close to the battery's voltage.
 RESTING_RATIO, RESTING_LOAD, RESTING_A = 1.18, 0.3, 1.5
 # This far above its usual peak, an array still gives all but a few percent of its current.
@@ -125,28 +130,24 @@ def _stands_open(system: System, now: Moment, volts: float) -> bool:
     battery_v = now.channels.get("battery_voltage_v")
     if battery_v is not None and abs(volts - battery_v) < 0.01 * battery_v:
         return False
+    lit = (now.light.cells_w_m2 or 0.0) > STARTING_LIGHT_W_M2
     too_low_to_charge = battery_v is not None and volts < battery_v
-    return (now.light.cells_w_m2 or 0.0) > 150 and (too_low_to_charge or not system.shunt)
+    return lit and (too_low_to_charge or not system.shunt)
 
 
 def _idle_voltage(system: System, seen: Glimpse) -> Voltage | None:
     light = IDLE_LIGHT_W_M2 if seen.sensed is None else seen.sensed
+    if light < LEAST_IDLE_W_M2 or seen.volts < 0.2 * system.voc_v:
+        return None
     curve = system.yardstick.at(light, seen.cell_c)
-    if (
-        light < 100
-        or seen.volts < 0.2 * system.voc_v
-        or seen.amps > IDLE_SHARE * curve.photocurrent_a
-    ):
+    if seen.amps > IDLE_SHARE * curve.photocurrent_a:
         return None
     return _voltage("idle", seen.volts, curve.voltage(max(seen.amps, 0.0)), light)
 
 
 def _voltage(kind: Kind, measured_v: float, modelled_v: float, light: float) -> Voltage | None:
-    return (
-        Voltage(kind, log(measured_v / modelled_v), light)
-        if min(measured_v, modelled_v) > 0
-        else None
-    )
+    both_positive = min(measured_v, modelled_v) > 0
+    return Voltage(kind, log(measured_v / modelled_v), light) if both_positive else None
 
 
 def _tracked(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
@@ -160,11 +161,8 @@ def _tracked(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     told = now.channels.get("controller_limiting", 0.0) > 0.5
     on_set_point = battery_v if demand.may_limit and not _below_float(system, battery_v) else None
     # A full battery that takes little of the light is holding the array back, at any voltage.
-    sated = (
-        demand.stage is not None
-        and not demand.bulk
-        and seen.light < IDLE_SHARE * (seen.sensed or 0.0)
-    )
+    full = demand.stage is not None and not demand.bulk
+    sated = full and seen.light < IDLE_SHARE * (seen.sensed or 0.0)
     if told or sated or _is_backed_off(system, seen, peak):
         excused = seen.volts * seen.amps > AT_LIMIT * known.most_w or now.stage == "trickle"
         if demand.bulk and not excused:
@@ -176,7 +174,8 @@ def _tracked(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
         return
     seen.at_least = False
     weak = seen.amps < max(RESTING_LOAD * system.imp_a, RESTING_A)
-    if not (weak and battery_v is not None and seen.volts < RESTING_RATIO * battery_v):
+    near_battery = battery_v is not None and seen.volts < RESTING_RATIO * battery_v
+    if not (weak and near_battery):
         seen.voltage = _voltage("peak", seen.volts, peak.voltage_v, seen.light)
     if seen.sensed is None or seen.light < 0.9 * seen.sensed:
         seen.battery_v = on_set_point
@@ -210,8 +209,10 @@ def _series(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
         return
     _on_state(system, now, seen, known, flow.on_v, flow.on_a)
     # The on current is the mean over the duty, so a sensor's offset counts against the mean.
-    seen.error += 0.3 * system.noise_a / mean_a * (flow.duty != 1)
-    if flow.open_v is not None and (flow.duty or 0.0) < 0.75 and seen.light < MOST_LIGHT_W_M2:
+    if flow.duty != 1:
+        seen.error += 0.3 * system.noise_a / mean_a
+    often_open = (flow.duty or 0.0) < OPEN_DUTY
+    if flow.open_v is not None and often_open and seen.light < MOST_LIGHT_W_M2:
         modelled_v = system.yardstick.at(seen.light, seen.cell_c).voltage(0)
         seen.voltage = _voltage("open", flow.open_v, modelled_v, seen.light)
 
@@ -245,24 +246,21 @@ def _unresolved(system: System, now: Moment, seen: Glimpse, known: Known) -> Non
 
 def _shunt(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
     flow, duty = now.flow, now.flow.duty or 0.0
-    if flow.on_v is not None and flow.on_a is not None:
-        _on_state(system, now, seen, known, flow.on_v, flow.on_a)
-        if not flow.on_measured:
-            seen.pinned, seen.error = duty, duty * seen.error
-        elif (
-            flow.short_a is not None
-            and flow.short_a > 0
-            and duty < 0.7
-            and seen.light < MOST_LIGHT_W_M2
-        ):
-            by_short = irradiance(system.yardstick, 0.0, flow.short_a, seen.cell_c)
-            bend = system.yardstick.thermal_v / system.voc_v * log(by_short / seen.light)
-            seen.light, seen.pinned, seen.error = by_short, 0.0, 0.0
-            seen.voltage = Voltage("knee", bend, by_short)
-    else:
+    if flow.on_v is None or flow.on_a is None:
         _set_heat(seen, now, known, seen.light)
         seen.light = irradiance(system.yardstick, 0.0, seen.amps, seen.cell_c)
         seen.at_least = flow.short_a is None
+        return
+    _on_state(system, now, seen, known, flow.on_v, flow.on_a)
+    short_a = flow.short_a or 0.0
+    shows_short = short_a > 0 and duty < SHORT_DUTY
+    if not flow.on_measured:
+        seen.pinned, seen.error = duty, duty * seen.error
+    elif shows_short and seen.light < MOST_LIGHT_W_M2:
+        by_short = irradiance(system.yardstick, 0.0, short_a, seen.cell_c)
+        bend = system.yardstick.thermal_v / system.voc_v * log(by_short / seen.light)
+        seen.light, seen.pinned, seen.error = by_short, 0.0, 0.0
+        seen.voltage = Voltage("knee", bend, by_short)
 
 
 def _on_state(

@@ -6,7 +6,7 @@ from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
 from sunwarden.pv.units import HOUR_S
 
-# Shares of the modelled AC power.
+# Shares of the modelled AC power: below the first is a fault, and above the second it is over.
 LOW, WELL = 0.9, 0.94
 # Below this share of its rating, an inverter's own consumption rules its output.
 LEAST_LOAD = 0.1
@@ -18,9 +18,10 @@ def watch(system: System, now: Moment, usual_wh: float | None) -> Sign | None:
         return None
     if expected < LEAST_LOAD * min(system.inverter.paco_w, system.rated_w):
         return None
-    ratio, found = measured / expected, None
+    ratio = measured / expected
     if LOW <= ratio <= WELL:
         return None
+    found = None
     if ratio < LOW:
         found = finding(
             "inverter_low_output",

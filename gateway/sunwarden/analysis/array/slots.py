@@ -15,6 +15,8 @@ SLOT_S = 1800.0
 CALM = 0.04
 # A battery this far below its highest voltage of the slot is not being held at a set point.
 OFF_SET_POINT = 0.005
+# With more than this share of its glimpses held back, a slot's light is only a lower bound.
+HELD_SHARE = 0.25
 # Weaker light says too little of the array, with a light sensor or by its voltage.
 LEAST_JUDGED_W_M2 = 60.0
 
@@ -40,7 +42,7 @@ class Slot(Struct, array_like=True):
 def summarise(glimpses: Sequence[Glimpse], hours: float) -> Slot:
     glimpses = _doubt_set_point(glimpses)
     top = max(glimpses, key=lambda seen: seen.light)
-    if 4 * sum(seen.at_least for seen in glimpses) > len(glimpses):
+    if sum(seen.at_least for seen in glimpses) > HELD_SHARE * len(glimpses):
         top = replace(top, at_least=True)
     middle = (glimpses[0].time + glimpses[-1].time) / 2
     slot = Slot(middle, round(hours, 3), top, None if top.at_least else _is_calm(glimpses))
