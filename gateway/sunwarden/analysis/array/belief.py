@@ -3,7 +3,7 @@
 The array is sound, or on one rung of one hypothesis, and the weather is in a fair or a dull spell.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from math import exp, log
 from operator import add, mul, sub
@@ -21,11 +21,13 @@ TURNS_DULL, TURNS_FAIR = 0.07, 0.12
 # The chance, a day, that a fault jumps to another size.
 JUMPS = 0.02
 # Chances are stored as hundredths of their negative log, up to this.
-RAREST = 3000
+MOST_RARITY = 3000
 NEGLIGIBLE = 1e-4
 # A hypothesis that begins less often than this, a day, as snow does in summer, is left out.
 RAREST_RATE = 5e-6
 _SOUND = "sound"
+# A new site is sound, and in a fair spell seven times in ten.
+_FIRST_RARITIES = {_SOUND: [36, 120]}
 
 
 class Odds(Struct):
@@ -70,22 +72,13 @@ class Belief:
 
     def advance(self, days: float, frost: float, level_error: float, sensed: bool) -> None:
         """Time passes: faults come, change and go. `level_error` is the healthy level's."""
-        chances, to_dull, to_fair = (
-            self._chances,
-            _within(TURNS_DULL, days),
-            _within(TURNS_FAIR, days),
-        )
+        chances, jumps = self._chances, _within(JUMPS, days)
         dull = sum(sum(rungs[len(rungs) // 2 :]) for rungs in chances.values())
         broken = sum(sum(chances.get(h.name, ())) for h in self.hypotheses if h.is_hardware)
-        spells, mended, begun = (1 - dull, dull), [0.0, 0.0], 0.0
+        spells = 1 - dull, dull
+        begun, mended = 0.0, [0.0, 0.0]
         for hypothesis in self.hypotheses:
-            rate, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
-            if hypothesis.variants[0].effect.blinds_sensor and not sensed:
-                rate = 0.0
-            if hypothesis.follows_another:
-                rate *= broken
-            if hypothesis.is_snow:
-                rate, ends = rate * frost, ends + (1 - frost) ** 2 / snow.MELTS_IN_DAYS
+            rate, ends = _daily_rates(hypothesis, frost, broken, sensed)
             count = len(hypothesis.variants)
             rungs = chances.get(hypothesis.name) or [0.0] * 2 * count
             if rate < RAREST_RATE and sum(rungs) < NEGLIGIBLE:
@@ -95,23 +88,17 @@ class Belief:
             begun += begins
             entry, moved = _entry(hypothesis, level_error), []
             for n, ladder in enumerate((rungs[:count], rungs[count:])):
-                total, jumps = sum(ladder), _within(JUMPS, days)
+                total = sum(ladder)
                 mended[n] += total * (1 - stays)
                 arriving, kept = begins * spells[n] + total * stays * jumps, stays * (1 - jumps)
-                ladder = _creep(ladder, hypothesis.creep, days)
-                moved.append(
-                    [kept * old + arriving * new for old, new in zip(ladder, entry, strict=True)]
-                )
-            chances[hypothesis.name] = _turn(moved[0], moved[1], to_dull, to_fair)
-        fair, dull = (
-            max(0.0, 1 - begun) * old + new
-            for old, new in zip(chances[_SOUND], mended, strict=True)
-        )
-        chances[_SOUND] = _turn([fair], [dull], to_dull, to_fair)
+                pairs = zip(_creep(ladder, hypothesis.creep, days), entry, strict=True)
+                moved.append([kept * old + arriving * new for old, new in pairs])
+            chances[hypothesis.name] = _turn_weather(moved[0], moved[1], days)
+        spared = max(0.0, 1 - begun)
+        fair, dull = (spared * old + new for old, new in zip(chances[_SOUND], mended, strict=True))
+        chances[_SOUND] = _turn_weather([fair], [dull], days)
 
-    def observe(
-        self, likelihoods: Callable[[list[Effect]], tuple[list[float], list[float]]]
-    ) -> None:
+    def observe(self, likelihoods: Callable[[list[Effect]], Iterable[list[float]]]) -> None:
         """Weigh in how likely an observation is under each effect, in each kind of spell."""
         live = sorted({place for name in self._chances for place in self._places[name]})
         found = likelihoods([self._effects[place] for place in live])
@@ -142,9 +129,9 @@ class Belief:
 
     def _remember(self) -> None:
         total = sum(map(sum, self._chances.values()))
-        least = total * exp(-RAREST / 100)
+        least = total * exp(-MOST_RARITY / 100)
         self.odds.rarities = {
-            name: [round(-100 * log(x / total)) if x > least else RAREST for x in rungs]
+            name: [round(-100 * log(x / total)) if x > least else MOST_RARITY for x in rungs]
             for name, rungs in self._chances.items()
             if max(rungs) > least or name == _SOUND
         }
@@ -152,7 +139,7 @@ class Belief:
 
     def _recall(self) -> None:
         """Work from what is stored, so that a restart changes nothing."""
-        stored = self.odds.rarities or {_SOUND: [36, 120]}
+        stored = self.odds.rarities or _FIRST_RARITIES
         self._chances: dict[str, list[float]] = {}
         for name, places in self._places.items():
             if name in stored:
@@ -165,9 +152,23 @@ def _within(rate: float, days: float) -> float:
     return 1 - exp(-rate * days)
 
 
+def _daily_rates(
+    hypothesis: Hypothesis, frost: float, broken: float, sensed: bool
+) -> tuple[float, float]:
+    """At which it begins and ends. `broken` is the chance that the hardware has a fault."""
+    begins, ends = hypothesis.times_a_year / YEAR_DAYS, 1 / hypothesis.lasts_days
+    if hypothesis.variants[0].effect.blinds_sensor and not sensed:
+        return 0.0, ends
+    if hypothesis.follows_another:
+        begins *= broken
+    if hypothesis.is_snow:
+        return begins * frost, ends + (1 - frost) ** 2 / snow.MELTS_IN_DAYS
+    return begins, ends
+
+
 def _entry(hypothesis: Hypothesis, level_error: float) -> list[float]:
     """The chance of each rung, for a fault that has just begun."""
-    if not hypothesis.exact:
+    if not hypothesis.has_one_size:
         return hypothesis.shares
     # Dust comes on top, and only ever takes light.
     error = max(level_error, 0.015)
@@ -185,6 +186,7 @@ def _creep(ladder: list[float], rates: tuple[float, float], days: float) -> list
     return ladder
 
 
-def _turn(fair: list[float], dull: list[float], to_dull: float, to_fair: float) -> list[float]:
+def _turn_weather(fair: list[float], dull: list[float], days: float) -> list[float]:
+    to_dull, to_fair = _within(TURNS_DULL, days), _within(TURNS_FAIR, days)
     flows = [to_dull * a - to_fair * b for a, b in zip(fair, dull, strict=True)]
     return [*map(sub, fair, flows), *map(add, dull, flows)]

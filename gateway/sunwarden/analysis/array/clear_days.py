@@ -3,19 +3,21 @@
 from statistics import median
 
 from sunwarden.analysis import kalman
-from sunwarden.analysis.array import envelope as curve
 from sunwarden.analysis.array import weather
 from sunwarden.analysis.array.by_sky import SLOT_WEIGHT, THIN_VEIL, SkyEvidence
-from sunwarden.analysis.array.envelope import Season
+from sunwarden.analysis.array.envelope import START, START_ERROR, Season
 
 # So many calm slots show the shape of a clear day, and so many lit ones make a whole day's worth.
 LEAST_CALM, WHOLE_DAY = 5, 4.0
+# Fewer calm slots in a row are no run.
+LEAST_RUN = 3
 # Between calm slots, a wrong curve makes smaller steps than this, and a shadow larger ones.
 CALM_STEP = 0.22
 # A slot this far from the rest of its day was in no clear sky, whatever its neighbours were.
 FREAK_BEYOND = 0.35
-# A day teaches nothing of the level unless it is this likely to have reached the clear sky.
-LEAST_SURE = 0.1
+# A day teaches nothing of the level, nor a slot of anything, unless it is this likely to have
+# reached the clear sky.
+LEAST_SURE, LEAST_SURE_SLOT = 0.1, 0.3
 
 
 def learn(sky: SkyEvidence, level: float | None, season: Season, frost: float) -> None:
@@ -26,9 +28,9 @@ def learn(sky: SkyEvidence, level: float | None, season: Season, frost: float) -
     if smooth:
         values = [sky.slots[n].value for n in smooth]
         found = median(values)
-        curve.note_misfit(envelope, 1.5 * median(abs(value - found) for value in values))
+        envelope.note_misfit(1.5 * median(abs(value - found) for value in values))
     if _refutes_curve(sky, found, bool(smooth), frost):
-        curve.reopen(envelope, found)
+        envelope.reopen(found)
         sure = 1.0
     elif level is not None and (envelope.is_settled or _is_plausible(sky, found)):
         clear, veiled = sky.at_level(round(level, 2), 0.0)
@@ -36,11 +38,11 @@ def learn(sky: SkyEvidence, level: float | None, season: Season, frost: float) -
     rows, lit = _clear_slots(sky, found, smooth)
     days = min(1.0, lit / WHOLE_DAY) * sure
     if rows and (smooth or days > LEAST_SURE):
-        rows = curve.learn_shape(envelope, rows)
+        rows = envelope.learn_shape(rows)
     if rows and days > LEAST_SURE:
-        curve.note_scatter(envelope, ((found - (level or 0.0)) / sky.error) ** 2, days)
+        envelope.note_scatter(((found - (level or 0.0)) / sky.error) ** 2, days)
         envelope.smooth_days += bool(smooth)
-        curve.learn_level(envelope, rows, days, season, frost)
+        envelope.learn_level(rows, days, season, frost)
 
 
 def _smooth_runs(sky: SkyEvidence) -> set[int]:
@@ -50,11 +52,12 @@ def _smooth_runs(sky: SkyEvidence) -> set[int]:
     for n, slot in enumerate(sky.slots):
         if not slot.calm:
             continue
-        if runs and runs[-1][-1] == n - 1 and abs(slot.value - sky.slots[n - 1].value) < CALM_STEP:
+        follows = runs and runs[-1][-1] == n - 1
+        if follows and abs(slot.value - sky.slots[n - 1].value) < CALM_STEP:
             runs[-1].append(n)
         else:
             runs.append([n])
-    tops = {run[0]: max(sky.slots[n].value for n in run) for run in runs if len(run) >= 3}
+    tops = {run[0]: max(sky.slots[n].value for n in run) for run in runs if len(run) >= LEAST_RUN}
     least = max(THIN_VEIL, max(tops.values(), default=0.0) - CALM_STEP)
     smooth = {n for run in runs if tops.get(run[0], least) > least for n in run}
     return smooth if len(smooth) >= LEAST_CALM else set()
@@ -65,15 +68,14 @@ def _refutes_curve(sky: SkyEvidence, found: float, smooth: bool, frost: float) -
     if found > 2 * sky.error:
         reached = sum(slot.value > found / 2 for slot in sky.slots)
         return reached >= LEAST_CALM and frost < 0.5 and (smooth or not sky.envelope.smooth_days)
-    return (
-        found < -sky.error and smooth and _is_plausible(sky, found) and not sky.envelope.is_settled
-    )
+    clear_and_low = smooth and found < -sky.error
+    return clear_and_low and _is_plausible(sky, found) and not sky.envelope.is_settled
 
 
 def _is_plausible(sky: SkyEvidence, found: float) -> bool:
     """Whether a sound array could be at this level. With no plane given, it could be lower."""
     errors = 2 if sky.system.plane else 3.5
-    return sky.envelope.level + found > curve.START - errors * curve.START_ERROR
+    return sky.envelope.level + found > START - errors * START_ERROR
 
 
 def _clear_slots(
@@ -87,14 +89,13 @@ def _clear_slots(
         skies = weather.joined(forward[n + 1], backward[n + 1])
         sharp, loose = (1.0, 0.0) if n in smooth else (x / sum(skies) for x in skies[:2])
         freak = n not in smooth and abs(slot.value - level) > FREAK_BEYOND + 2 * slot.error
-        if freak or (slot.at_least and slot.value < level) or sharp + loose < 0.3:
+        held_back = slot.at_least and slot.value < level
+        if freak or held_back or sharp + loose < LEAST_SURE_SLOT:
             continue
         lit += sharp + 0.5 * loose
         own, wide = sharp / slot.error**2, loose / (slot.error**2 + weather.BROKEN_ERROR**2)
         # Outside a smooth run, even a calm slot may be lit by the clouds around it.
         cloudy = 0.0 if n in smooth else 1.0
-        sensitivity = (*at.sensitivity, cloudy)
-        rows.append(
-            (sensitivity, slot.value - cloudy * slot.broken, 1 / (SLOT_WEIGHT * (own + wide)))
-        )
+        variance = 1 / (SLOT_WEIGHT * (own + wide))
+        rows.append(((*at.sensitivity, cloudy), slot.value - cloudy * slot.broken, variance))
     return rows, lit

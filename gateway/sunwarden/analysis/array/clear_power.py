@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import exp, floor, log10
 
 from sunwarden.analysis.array import by_voltage
-from sunwarden.analysis.array.envelope import SHOWN_DAYS, clear_at
+from sunwarden.analysis.array.envelope import SHOWN_DAYS
 from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.measure.moment import Sky
 from sunwarden.analysis.measure.sundial import SKY_STEP_S, Sundial
@@ -20,18 +20,20 @@ class ClearDay:
         self, system: System, sundial: Sundial, learned: Learned, air_c: Callable[[float], float]
     ) -> None:
         self.system, self.sundial, self.learned, self._air_c = system, sundial, learned, air_c
-        self._knots: dict[float, float] = {}
-        self._last: tuple[Sky | None, float | None] = None, None
+        self.forget()
 
     def forget(self) -> None:
         """The curve or the sundial has changed."""
-        self._knots, self._last = {}, (None, None)
+        self._knots: dict[float, float] = {}
+        self._sky: Sky | None = None
+        self._power_w: float | None = None
 
     def power_w(self, sky: Sky | None, time: float) -> float | None:
         """`None` until the array has shown some clear days."""
-        if sky is not self._last[0]:
-            self._last = sky, None if sky is None else self._between_knots(sky, time)
-        return self._last[1]
+        if sky is not self._sky:
+            self._sky = sky
+            self._power_w = None if sky is None else self._between_knots(sky, time)
+        return self._power_w
 
     def _between_knots(self, sky: Sky, time: float) -> float | None:
         if self.learned.levels is None or self.learned.levels.envelope.days < SHOWN_DAYS:
@@ -48,10 +50,11 @@ class ClearDay:
         return round(watts, max(0, 2 - floor(log10(watts)))) if watts >= 0.1 else 0.0
 
     def _at(self, time: float) -> float:
-        system, learned, where = self.system, self.learned, self.sundial.sun_at(time)
+        system, learned = self.system, self.learned
+        where = self.sundial.sun_at(time)
         if where is None or where.up <= 0 or learned.levels is None:
             return 0.0
-        light = clear_at(learned.levels.envelope, where, system.config.site.altitude_m).light_w_m2
+        light = learned.levels.envelope.clear_at(where, system.config.site.altitude_m).light_w_m2
         patch = learned.shade.at(where.solar_hour)
         if patch is not None and patch.shade != "new":
             light *= patch.share

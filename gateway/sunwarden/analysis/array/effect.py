@@ -13,6 +13,8 @@ from sunwarden.pv.temperature import cell_from_air
 # A shift of a log ratio, and its error.
 Shift = tuple[float, float]
 NO_SHIFT = (0.0, 0.0)
+# The solar hours between which direct light is blocked.
+Shadow = tuple[float, float]
 # A tracker held near open circuit would look backed off, so a glimpse that does not is far out.
 NOT_BACKED_OFF = (0.4, 0.0)
 # With less of its current to spare than this, an array is at its peak, and idle no more.
@@ -23,6 +25,8 @@ SIZE_ERROR = 0.08
 TRACKED_DROP, TRACKED_CURRENT = 0.88, 0.2
 # Left of its peak an array gives nearly its short-circuit current.
 LEFT_OF_PEAK = 0.05
+# No fault is taken to hide a brighter sun than this.
+MOST_SUNS = 1.1
 
 
 class Effect(NamedTuple):
@@ -33,8 +37,7 @@ class Effect(NamedTuple):
     cells: float = 0.0  # the share of cells in series that give their voltage
     drop: float = 0.0  # added resistance, as the share of rated voltage lost at rated current
     tracker: float = 0.0  # the voltage that a tracker holds, as a share of the peak's
-    # Between these solar hours, direct light is blocked.
-    shadow: tuple[float, float] | None = None
+    shadow: Shadow | None = None
     # How loosely `light` and the voltage are meant.
     light_blur: float = 0.0
     voltage_blur: float = 0.0
@@ -54,26 +57,31 @@ class Effect(NamedTuple):
         """A patchy cover has its current in `light` already."""
         return self.is_electrical and not self.light_blur
 
+    def added_ohm(self, system: System) -> float:
+        return self.drop * system.vmp_v / system.imp_a
+
 
 SOUND = Effect()
 
 
-def faulty_curve(system: System, sound: Curve, effect: Effect) -> Curve:
+def _faulty_curve(system: System, sound: Curve, effect: Effect) -> Curve:
     kept = exp(effect.cells)
-    ohms = sound.series_ohm * kept + effect.drop * system.vmp_v / system.imp_a
-    return Curve(sound[0], sound[1], ohms, sound.shunt_siemens / kept, sound.thermal_v * kept)
+    ohms = sound.series_ohm * kept + effect.added_ohm(system)
+    siemens, thermal_v = sound.shunt_siemens / kept, sound.thermal_v * kept
+    return Curve(sound.photocurrent_a, sound.saturation_a, ohms, siemens, thermal_v)
 
 
 def current_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> Shift:
     """How an electrical fault moves a glimpse's `light`, if the true light is `light`."""
     if system.mppt:
-        shift = LEFT_OF_PEAK * (effect.tracker < 0) - TRACKED_CURRENT * effect.drop * light / 1000
+        gained = LEFT_OF_PEAK if effect.tracker < 0 else 0.0
+        shift = gained - TRACKED_CURRENT * effect.drop * light / 1000
         return shift, 0.5 * abs(shift)
     if not seen.pinned:
         return NO_SHIFT
     # The battery fixes the voltage, so the cells are pushed over the knee of their curve.
     sound, sound_a = _sound_point(system, light, seen.cell_c, seen.volts)
-    faulty = faulty_curve(system, sound, effect)
+    faulty = _faulty_curve(system, sound, effect)
     left_a = max(0.0, faulty.current(seen.volts))
     kept = max(1 - seen.pinned * (sound_a - left_a) / sound.photocurrent_a, 0.02)
     # There, the current follows every error in the voltage: the fault's, and the model's own.
@@ -92,7 +100,7 @@ def _sound_point(system: System, light: float, cell_c: float, volts: float) -> t
 
 
 def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
-    """How a fault moves a glimpse's voltage ratio."""
+    """How a fault moves a glimpse's voltage ratio: by itself, and by its `slight` side effects."""
     assert seen.voltage is not None
     kind, model = seen.voltage.kind, system.yardstick
     # The voltage that is gained when the light on each cell rises e times.
@@ -107,13 +115,15 @@ def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
         # Each string that is left carries more, at a higher voltage, through its own resistance.
         crowding = (exp(-effect.strings) - 1) * model.series_ohm * seen.amps / system.vmp_v
         slight = -per_e * effect.strings * system.voc_v / system.vmp_v - crowding
+    elif kind == "open":
+        fault = per_e * _hidden_light(system, effect, seen) + effect.cells
+        slight = -per_e * effect.strings
     else:
-        fault = per_e * _hidden_light(system, effect, seen) + effect.cells * (kind == "open")
-        slight = -per_e * effect.strings * (kind == "open")
+        fault, slight = per_e * _hidden_light(system, effect, seen), 0.0
     heat = 0.0
     if seen.thermometer != "back" and seen.sensed is None and kind != "knee":
         # The cells are in more sun than their current says, and so hotter than was assumed.
-        unseen_w_m2 = min(seen.light * exp(-effect.level), 1100.0) - seen.light
+        unseen_w_m2 = min(seen.light * exp(-effect.level), 1000 * MOST_SUNS) - seen.light
         heat = -VOLTAGE_PER_C * cell_from_air(0.0, unseen_w_m2)
     error = SIZE_ERROR * abs(fault) + 0.25 * abs(slight) + 0.4 * abs(heat) + effect.voltage_blur
     return fault + slight + heat, error
@@ -125,24 +135,20 @@ def _idle_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> 
     dimmed = 0.0 if seen.sensed is None or effect.blinds_sensor else effect.light
     crowded = drawn * exp(-effect.strings)
     spare = (light / 1000 * exp(dimmed) - crowded) / max(light / 1000 - drawn, 0.01)
-    slight = (
-        model.thermal_v * log(max(spare, LEAST_SPARE))
-        - model.series_ohm * (crowded - drawn) * system.isc_a
-    )
+    crowding_v = model.series_ohm * (crowded - drawn) * system.isc_a
+    slight = (model.thermal_v * log(max(spare, LEAST_SPARE)) - crowding_v) / system.voc_v
     fault = effect.cells - effect.drop * seen.amps / system.imp_a
     blur = 0.0 if effect.tracker else effect.voltage_blur
-    return fault + slight / system.voc_v, SIZE_ERROR * abs(fault) + 0.3 * abs(
-        slight / system.voc_v
-    ) + blur
+    return fault + slight, SIZE_ERROR * abs(fault) + 0.3 * abs(slight) + blur
 
 
 def _hidden_light(system: System, effect: Effect, seen: Glimpse) -> float:
     """The log of the light that the on state needs with this fault, over what it needs without."""
     if not effect.is_electrical:
         return 0.0
-    model, ohms = system.yardstick, effect.drop * system.vmp_v / system.imp_a
-    cell_v = (seen.volts + ohms * seen.amps) * exp(-effect.cells)
-    sound, faulty = (irradiance(model, v, seen.amps, seen.cell_c) for v in (seen.volts, cell_v))
+    volts, amps = seen.volts, seen.amps
+    cell_v = (volts + effect.added_ohm(system) * amps) * exp(-effect.cells)
+    sound, faulty = (irradiance(system.yardstick, v, amps, seen.cell_c) for v in (volts, cell_v))
     return log(min(faulty, 1e9) / min(sound, 1e9))
 
 
@@ -153,7 +159,7 @@ def lost_share(system: System, effect: Effect) -> float:
     sound_w = faulty_w = 0.0
     for light in (300.0, 600.0, 900.0):
         sound = system.yardstick.at(light, cell_from_air(25.0, light))
-        faulty = faulty_curve(system, sound, effect)
+        faulty = _faulty_curve(system, sound, effect)
         if system.mppt:
             sound_v, faulty_v = sound.mpp().voltage_v, faulty.mpp().voltage_v * exp(effect.tracker)
         else:

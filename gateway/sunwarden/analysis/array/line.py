@@ -8,6 +8,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from sunwarden.analysis import kalman
+from sunwarden.analysis.array.effect import NO_SHIFT, Shift
 
 # Residuals follow Student's t with this many degrees of freedom, so no odd day proves much.
 FREEDOM = 4.0
@@ -15,10 +16,12 @@ FREEDOM = 4.0
 SETTLED_DAYS = 3.0
 # Until this many, it may move faster than the seasons do.
 YOUNG_DAYS = 8.0
-# The site's scatter is a mean over about this many days, and no smaller than this.
-SCATTER_DAYS, LEAST_SCATTER = 20.0, 0.5
+# The site's scatter is a mean over about this many days, and no smaller than the second figure.
+# No day counts in it for more than the third.
+SCATTER_DAYS, LEAST_SCATTER, MOST_MISFIT = 20.0, 0.5, 6.0
 # Points this far off, as a mean squared standard error, teach nothing of a healthy level.
 WILD = 30.0
+# A healthy level may fall this fast for good: 0.7% a year.
 AGEING_PER_DAY = 0.007 / 365
 
 
@@ -80,7 +83,7 @@ class Comparison:
         determinant = a * c - b * b
         self._precision = c / determinant, -b / determinant, a / determinant
 
-    def log_likelihood(self, shifts: Sequence[tuple[float, float]]) -> float:
+    def log_likelihood(self, shifts: Sequence[Shift]) -> float:
         """Each point's shift comes with its own error."""
         return self._student(*self._misfit(shifts))
 
@@ -104,7 +107,7 @@ class Comparison:
     def learn(self, days: float) -> None:
         """Take the points in as healthy. They stand for `days` of observation, at most one."""
         line, nature, count = self.line, self.nature, len(self.points)
-        misfit, _ = self._misfit([(0.0, 0.0)] * count)
+        misfit, _ = self._misfit([NO_SHIFT] * count)
         if misfit > WILD * count:
             return
         # Faults only take away, so only a low day is suspect.
@@ -117,12 +120,26 @@ class Comparison:
         (rise, tilt), line.covariance = kalman.learn(line.covariance, shared, rows)
         line.days += days
         line.slope += tilt
-        line.offset, line.anchor = follow(line.offset, rise, line.anchor, line.days, days, nature)
+        self._move_offset(rise, days)
         share = days / min(SCATTER_DAYS, line.days + SETTLED_DAYS)
-        seen = line.scatter * min(misfit / count, 6.0)
+        seen = line.scatter * min(misfit / count, MOST_MISFIT)
         line.scatter = max(LEAST_SCATTER, line.scatter + share * (seen - line.scatter))
 
-    def _misfit(self, shifts: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    def _move_offset(self, rise: float, days: float) -> None:
+        """Once settled, the offset follows the seasons but not a slow fault. Nor does it go far
+        above the label, where a dirty light sensor would put it."""
+        line, nature = self.line, self.nature
+        if line.anchor is None:
+            line.offset += rise
+            line.anchor = line.offset if line.days >= SETTLED_DAYS else None
+            return
+        anchor = line.anchor = max(line.anchor - AGEING_PER_DAY * days, min(line.offset, 0.0))
+        # A young level may still be wrong by more than the seasons move it.
+        fastest = days * nature.drift * max(1.0, YOUNG_DAYS / line.days)
+        lowest, highest = min(anchor, 0.0) - nature.leeway, max(anchor, 0.0) + nature.leeway
+        line.offset = max(lowest, line.offset - fastest, min(line.offset + rise, highest))
+
+    def _misfit(self, shifts: Sequence[Shift]) -> tuple[float, float]:
         """The squared distance, and the covariance's determinant up to a constant (Woodbury)."""
         a, b, c = self._precision
         squares = along = across = 0.0
@@ -138,17 +155,3 @@ class Comparison:
         determinant = a * c - b * b
         shared = (c * along * along - 2 * b * along * across + a * across * across) / determinant
         return max(0.0, squares - shared), volume * determinant
-
-
-def follow(
-    level: float, rise: float, anchor: float | None, total_days: float, days: float, nature: Nature
-) -> tuple[float, float | None]:
-    """A healthy level after a change, and its anchor. Once settled it follows the seasons, but
-    not a slow fault; and above its label, where a dirty sensor puts it, it does not go far."""
-    if anchor is None:
-        return level + rise, level + rise if total_days >= SETTLED_DAYS else None
-    anchor = max(anchor - AGEING_PER_DAY * days, min(level, 0.0))
-    # A young level may still be wrong by more than the seasons move it.
-    fastest = days * nature.drift * max(1.0, YOUNG_DAYS / total_days)
-    lowest, highest = min(anchor, 0.0) - nature.leeway, max(anchor, 0.0) + nature.leeway
-    return max(lowest, level - fastest, min(level + rise, highest)), anchor

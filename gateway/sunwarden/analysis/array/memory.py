@@ -70,3 +70,11 @@ class Learned(Struct):
     @property
     def has_settled_curve(self) -> bool:
         return self.levels is not None and self.levels.envelope.is_settled
+
+    def note_sighting(self, key: str, begun_age_s: float, age_s: float, hours: float) -> None:
+        now_s = round(age_s)
+        if run := self.sightings.get(key):
+            run.last_age_s, run.hours = now_s, round(run.hours + hours, 2)
+        else:
+            settled = self.has_settled_curve
+            self.sightings[key] = Sightings(round(begun_age_s), now_s, now_s, hours, settled)

@@ -1,12 +1,14 @@
 """The map of shade, by the hour of the sun. Hours that are shaded say nothing of other faults."""
 
+import itertools
 from collections.abc import Iterator
 from math import exp
-from statistics import median
+from statistics import median, median_high
 from typing import Literal
 
 from msgspec import Struct
 
+from sunwarden.analysis.array.effect import Shadow
 from sunwarden.analysis.array.view import View
 from sunwarden.pv.units import DAY_S
 
@@ -19,6 +21,8 @@ HIGHEST_HILL = 0.55
 LIT_TO_CLEAR = 2
 # A patch that was dark on this share of its sunny days has always been so.
 ALWAYS = 0.88
+# A slot this near to shade may be partly in it.
+NEAR_H = 0.3
 KEPT_DEPTHS = 4
 KEPT_S = 30 * DAY_S
 
@@ -53,7 +57,7 @@ class Patch(Struct, array_like=True):
         """Of the light that is left in full sun."""
         if self.shade is None or not self.depths:
             return 1.0
-        return min(1.0, exp(sorted(self.depths)[len(self.depths) // 2]))
+        return min(1.0, exp(median_high(self.depths)))
 
 
 class ShadeMap(Struct):
@@ -62,10 +66,8 @@ class ShadeMap(Struct):
     def at(self, hour: float) -> Patch | None:
         return self.patches.get(int(hour * PATCHES_PER_HOUR))
 
-    def is_shaded(self, hour: float) -> bool:
-        """Or near enough to shade that part of a slot may be in it."""
-        near = (self.at(hour + step_h) for step_h in (-0.3, 0.0, 0.3))
-        return any(patch is not None and patch.shade is not None for patch in near)
+    def unshaded(self, views: list[View]) -> list[View]:
+        return [view for view in views if view.hour is None or not self._is_near_shade(view.hour)]
 
     def note(self, view: View, age_s: float, lit: bool | None, depth: float | None) -> None:
         """`lit` is `None` if there is no telling. `depth` is given only if the sun was out."""
@@ -75,17 +77,15 @@ class ShadeMap(Struct):
         first = round(view.hour * PATCHES_PER_HOUR - count / 2)
         for n in range(first, first + count):
             patch = self.patches.setdefault(n, Patch())
-            patch.height, patch.light_w_m2 = (
-                round(view.height or 0.0, 2),
-                round(view.clear.light_w_m2),
-            )
+            patch.height = round(view.height or 0.0, 2)
+            patch.light_w_m2 = round(view.clear.light_w_m2)
             patch.note(round(age_s), lit, depth)
 
-    def has_recurred(self, shadow: tuple[float, float]) -> bool:
+    def has_recurred(self, shadow: Shadow) -> bool:
         """Whether some of it has been dark on two sunny days running."""
         return any(len(patch.depths) > 1 and not patch.lit_since for patch in self._within(shadow))
 
-    def mark(self, shadow: tuple[float, float], since_age_s: float, hills_hide: bool) -> None:
+    def mark(self, shadow: Shadow, since_age_s: float, hills_hide: bool) -> None:
         """A shadow has been proved. A light sensor is behind the same hills as the array, so
         only without one do hills take light from it."""
         inside = [patch for patch in self._within(shadow) if patch.depths]
@@ -103,11 +103,11 @@ class ShadeMap(Struct):
                 patch.shade, patch.lit_since = patch.shade or kind, 0
                 patch.depths = patch.depths or [depth]
 
-    def shadows(self, *kinds: Kind) -> Iterator[tuple[float, float]]:
+    def shadows(self, *kinds: Kind) -> Iterator[Shadow]:
         """The unbroken stretches of those kinds, in solar hours."""
         shaded = {n for n, patch in self.patches.items() if patch.shade in kinds}
         for first in sorted(n for n in shaded if n - 1 not in shaded):
-            last = next(n for n in range(first, first + len(shaded) + 1) if n not in shaded)
+            last = next(n for n in itertools.count(first) if n not in shaded)
             yield first / PATCHES_PER_HOUR, last / PATCHES_PER_HOUR
 
     def lost_share(self, *kinds: Kind) -> float:
@@ -121,11 +121,15 @@ class ShadeMap(Struct):
         latest_s = max((patch.seen_age_s for patch in self.patches.values()), default=0.0)
         self.patches = {n: p for n, p in self.patches.items() if p.seen_age_s > latest_s - KEPT_S}
 
-    def _within(self, shadow: tuple[float, float]) -> list[Patch]:
+    def _is_near_shade(self, hour: float) -> bool:
+        near = (self.at(hour + step_h) for step_h in (-NEAR_H, 0.0, NEAR_H))
+        return any(patch is not None and patch.shade is not None for patch in near)
+
+    def _within(self, shadow: Shadow) -> list[Patch]:
         first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
         return [self.patches[n] for n in range(first, last) if n in self.patches]
 
-    def _reaches_horizon(self, shadow: tuple[float, float], since_age_s: float) -> bool:
+    def _reaches_horizon(self, shadow: Shadow, since_age_s: float) -> bool:
         """Whether the sun has not been seen between the shadow and the nearer end of the day."""
         first, last = (round(hour * PATCHES_PER_HOUR) for hour in shadow)
         morning = first + last < 24 * PATCHES_PER_HOUR

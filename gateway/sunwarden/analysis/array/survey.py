@@ -1,6 +1,5 @@
 """Which slots were lit and which were dark, for the shade map."""
 
-from collections.abc import Sequence
 from math import log
 
 from sunwarden.analysis.array import by_sensor, by_sky, by_voltage
@@ -16,7 +15,7 @@ SUNNY_SHARE = 0.25
 
 
 def with_sensor(
-    learned: Learned, line: Line, views: Sequence[View], level: float, age_s: float
+    learned: Learned, line: Line, views: list[View], level: float, age_s: float
 ) -> None:
     """`level` is the log of the share of its current that the array is believed to have."""
     for view in views:
@@ -29,7 +28,7 @@ def with_sensor(
             learned.shade.note(view, age_s, depth > LIT_BY_SENSOR - point.error, depth)
 
 
-def with_sky(learned: Learned, day: Sequence[View], level: float, age_s: float) -> None:
+def with_sky(learned: Learned, day: list[View], level: float, age_s: float) -> None:
     depths = [
         (view, log(view.slot.top.light / view.clear.light_w_m2) - level)
         for view in filter(by_sky.is_judged, day)

@@ -4,13 +4,14 @@ from bisect import bisect
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sunwarden.analysis.array.envelope import Clear, Envelope, clear_at
+from sunwarden.analysis.array.effect import Shadow
+from sunwarden.analysis.array.envelope import Clear
 from sunwarden.analysis.array.slots import Slot
-from sunwarden.analysis.measure.sundial import Sundial
-from sunwarden.pv.units import HOUR_S
 
 # A slot this near the edge of a shadow may be in it or out of it.
 EDGE_H = 0.2
+# Direct sun is above this share of a clear sky, and this light; or the last, with no sky known.
+SUNNY_SHARE, SUNNY_W_M2, SURELY_SUNNY_W_M2 = 0.65, 200.0, 600.0
 
 
 class View(NamedTuple):
@@ -21,7 +22,7 @@ class View(NamedTuple):
     height: float | None = None  # the sine of the sun's elevation
     clear: Clear | None = None
 
-    def depth_in(self, shadow: tuple[float, float]) -> float:
+    def depth_in(self, shadow: Shadow) -> float:
         """1 inside a shadow, 0 outside it, and a half at its edge."""
         if self.hour is None:
             return 0.0
@@ -32,9 +33,10 @@ class View(NamedTuple):
     @property
     def is_sunny(self) -> bool:
         """Whether a light sensor saw direct light, which is what casts a shadow."""
-        seen = self.slot.compared or self.slot.top
-        least = 600.0 if self.clear is None else max(200.0, 0.65 * self.clear.light_w_m2)
-        return (seen.sensed or 0.0) > least
+        sensed = (self.slot.compared or self.slot.top).sensed or 0.0
+        if self.clear is None:
+            return sensed > SURELY_SUNNY_W_M2
+        return sensed > max(SUNNY_W_M2, SUNNY_SHARE * self.clear.light_w_m2)
 
 
 class Hours:
@@ -45,18 +47,8 @@ class Hours:
         self._views, self._hours = views, [hour for hour, _ in placed]
         self._places = [n for _, n in placed]
 
-    def within(self, shadow: tuple[float, float]) -> list[tuple[int, float]]:
+    def within(self, shadow: Shadow) -> list[tuple[int, float]]:
         """The index of each, and how deep in it is."""
         first, last = bisect(self._hours, shadow[0] - 0.5), bisect(self._hours, shadow[1] + 0.5)
         near = self._places[first:last]
         return [(n, depth) for n in near if (depth := self._views[n].depth_in(shadow))]
-
-
-def view(slot: Slot, sundial: Sundial, envelope: Envelope) -> View:
-    where = sundial.sun_at(slot.top.time)
-    if where is None:
-        return View(slot)
-    hour = where.solar_hour + (slot.time - slot.top.time) / HOUR_S
-    return View(
-        slot, hour, where.up, clear_at(envelope, where, sundial.system.config.site.altitude_m)
-    )

@@ -14,6 +14,7 @@ from sunwarden.analysis.array.weighing import DAY_H, Scales
 from sunwarden.analysis.measure.light import ASSUMED_AIR_C
 from sunwarden.analysis.measure.moment import Moment
 from sunwarden.analysis.measure.sundial import Sundial
+from sunwarden.analysis.reading import When
 from sunwarden.analysis.system import System
 from sunwarden.pv.units import DAY_S, HOUR_S
 
@@ -24,6 +25,8 @@ SOONEST_H, SUSPECTED_H = 0.95, 2.9
 FORGETS_S = 120 * DAY_S
 # With a wider error than this, as after dull days, a figure for health would only mislead.
 VAGUEST_HEALTH = 0.2
+# Nor is one given when the array has not shown its strength for this long.
+STALE_HEALTH_S = 1.5 * DAY_S
 # No day has more slots than this, unless its clock is broken.
 MOST_SLOTS = 50
 
@@ -53,11 +56,9 @@ class ArrayWatch:
         gathering, time = self.gathering, now.when.time
         if not span_s:
             return None
-        gathering.most_w = round(
-            max(now.flow.power_w or 0.0, gathering.most_w * (1 - span_s / FORGETS_S)), 4
-        )
+        fading_w = gathering.most_w * (1 - span_s / FORGETS_S)
+        gathering.most_w = round(max(now.flow.power_w or 0.0, fading_w), 4)
         seen = glimpse(self.system, now, Known(self._air_c(time), gathering.most_w, *self._ratios))
-        age_s = now.when.age_s
         if gathering.glimpses and time - gathering.glimpses[0].time >= SLOT_S:
             self._close_slot()
         if seen is not None and self.sundial.dial.daylight is not None:
@@ -66,22 +67,22 @@ class ArrayWatch:
         if gathering.hours * HOUR_S + 0.5 * span_s < SLOT_S:
             return None
         self._close_slot()
-        return self._weigh_if_due(time, age_s)
+        return self._weigh_if_due(now.when)
 
-    def end_day(self, time: float, age_s: float) -> Assessment | None:
+    def end_day(self, when: When) -> Assessment | None:
         self._close_slot()
         day, weighed = self.today.slots, self.today.weighed
         self.today.slots, self.today.weighed, self.today.surprised = [], 0, False
-        found = self._weigh(day[weighed:], day, time, age_s)
-        if self.health(age_s) is not None:
-            self.learned.known_age_s = round(age_s)
+        found = self._weigh(day[weighed:], day, when)
+        if self.health(when.age_s) is not None:
+            self.learned.known_age_s = round(when.age_s)
         return found
 
     def health(self, age_s: float) -> Health | None:
         """`None` until a healthy level has been learned, and while the array shows nothing."""
         learned, scales = self.learned, self.scales
         days = scales.levels.sensor.days if learned.sensed else scales.levels.envelope.days
-        if days < SHOWN_DAYS or age_s - (learned.shown_age_s or 0.0) > 1.5 * DAY_S:
+        if days < SHOWN_DAYS or age_s - (learned.shown_age_s or 0.0) > STALE_HEALTH_S:
             return None
         share, error = health(self.system, scales.belief, scales.level_error)
         if error > VAGUEST_HEALTH:
@@ -100,27 +101,27 @@ class ArrayWatch:
         if glimpses and len(self.today.slots) < MOST_SLOTS:
             self.today.slots.append(summarise(glimpses, hours))
 
-    def _weigh_if_due(self, time: float, age_s: float) -> Assessment | None:
+    def _weigh_if_due(self, when: When) -> Assessment | None:
         """Slots wait for dusk, since without a light sensor only a whole day can be told from its
         weather. With one, they are weighed as soon as there may be news."""
         today = self.today
         fresh = today.slots[today.weighed :]
         if not fresh or fresh[-1].top.sensed is None:
             return None
-        surprise, hours = self.scales.is_surprise(fresh[-1]), sum(slot.hours for slot in fresh)
-        begins, today.surprised = surprise and not today.surprised, surprise or today.surprised
-        if begins and len(fresh) > 1:
+        surprise = self.scales.is_surprise(fresh[-1])
+        patience_h = SOONEST_H if surprise or today.surprised else self._patience_h
+        if surprise and not today.surprised and len(fresh) > 1:
+            # The slots before a surprise are weighed without it.
             fresh.pop()
-        elif hours < (SOONEST_H if today.surprised else self._patience_h):
+        elif sum(slot.hours for slot in fresh) < patience_h:
+            today.surprised |= surprise
             return None
         today.surprised = surprise
         today.weighed += len(fresh)
-        return self._weigh(fresh, [], time, age_s)
+        return self._weigh(fresh, [], when)
 
-    def _weigh(
-        self, fresh: list[Slot], day: list[Slot], time: float, age_s: float
-    ) -> Assessment | None:
-        found = self.scales.weigh(fresh, day, time, age_s, self.usual_air_c(time))
+    def _weigh(self, fresh: list[Slot], day: list[Slot], when: When) -> Assessment | None:
+        found = self.scales.weigh(fresh, day, when, self.usual_air_c(when.time))
         self._refresh()
         return found
 
@@ -132,7 +133,9 @@ class ArrayWatch:
         """Work out again what rests on the belief and the healthy levels."""
         self._air = None
         self.clear_day.forget()
-        self.strength, self._patience_h = 1.0, 24.0
+        # The share of its label that the array gives, by a light sensor.
+        self.strength = 1.0
+        self._patience_h = 24.0
         idle, peak = map(self._best_line, ("idle", "peak"))
         self._ratios = (
             by_voltage.ratio_at(idle, IDLE_LIGHT_W_M2) if idle else None,
@@ -140,7 +143,6 @@ class ArrayWatch:
         )
         if self.learned.odds.rarities and self.learned.sensed:
             share = health(self.system, self.scales.belief, 0.0).share
-            # The share of its label that the array gives, by a light sensor.
             self.strength = share * exp(self.scales.levels.sensor.offset)
             if run := self.learned.sightings.get(STEADY):
                 self._patience_h = SOONEST_H if run.hours < DAY_H else SUSPECTED_H
@@ -148,22 +150,13 @@ class ArrayWatch:
 
 def _rounded(seen: Glimpse) -> Glimpse:
     """So that it is short in the journal."""
-    seen.light, seen.volts, seen.amps = (
-        round(seen.light, 1),
-        round(seen.volts, 3),
-        round(seen.amps, 4),
-    )
-    seen.cell_c, seen.error, seen.pinned = (
-        round(seen.cell_c, 1),
-        round(seen.error, 3),
-        round(seen.pinned, 2),
-    )
+    seen.light, seen.cell_c = round(seen.light, 1), round(seen.cell_c, 1)
+    seen.volts, seen.amps = round(seen.volts, 3), round(seen.amps, 4)
+    seen.error, seen.pinned = round(seen.error, 3), round(seen.pinned, 2)
     seen.sensed = seen.sensed and round(seen.sensed, 1)
     seen.battery_v = seen.battery_v and round(seen.battery_v, 3)
     seen.air_c = seen.air_c and round(seen.air_c, 1)
     if seen.voltage is not None:
-        seen.voltage.ratio, seen.voltage.light = (
-            round(seen.voltage.ratio, 4),
-            round(seen.voltage.light),
-        )
+        seen.voltage.ratio = round(seen.voltage.ratio, 4)
+        seen.voltage.light = round(seen.voltage.light)
     return seen

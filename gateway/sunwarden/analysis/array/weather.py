@@ -6,6 +6,8 @@ curve, and a fault lowers the curve itself, which is how the two differ.
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from itertools import accumulate
 from math import erfc, exp, hypot, log, pi, sqrt
 from typing import NamedTuple
 
@@ -51,24 +53,19 @@ def with_calm(day: list[Brightness]) -> list[Brightness]:
     found = day[:]
     for n, (before, slot, after) in enumerate(zip(day, day[1:], day[2:], strict=False), 1):
         if slot.lone and not (before.at_least or slot.at_least or after.at_least):
-            found[n] = slot._replace(
-                calm=abs(before.value - 2 * slot.value + after.value) < IN_LINE
-            )
+            bend = before.value - 2 * slot.value + after.value
+            found[n] = slot._replace(calm=abs(bend) < IN_LINE)
     return found
 
 
-def explain(slot: Brightness, shift: float = 0.0, error: float = 0.0) -> Skies:
+def explain(slot: Brightness, shift: float, error: float = 0.0) -> Skies:
     """How likely the slot is under each sky, if a fault has moved the curve by `shift`."""
     x, sharp = slot.value - shift, hypot(slot.error, error)
     loose, centre = hypot(sharp, BROKEN_ERROR), slot.broken
     above = (x - DULL_BELOW) / DULL_EDGE
     if slot.at_least:
         dull = 1 - exp(min(0.0, x - DULL_BELOW) / DULL_DEPTH)
-        return (
-            FREAK + 0.5 * erfc(x / sharp / _ROOT_TWO),
-            FREAK + 0.5 * erfc((x - centre) / loose / _ROOT_TWO),
-            FREAK + dull,
-        )
+        return FREAK + _tail(x, sharp), FREAK + _tail(x - centre, loose), FREAK + dull
     clear = FREAK + exp(-0.5 * (x / sharp) ** 2) / (sharp * _ROOT_TAU)
     broken = FREAK + exp(-0.5 * ((x - centre) / loose) ** 2) / (loose * _ROOT_TAU)
     dull = FREAK
@@ -86,13 +83,18 @@ def explain_shaded(slot: Brightness, shift: float) -> Skies:
     x = slot.value - shift
     dull = explain(slot, shift)[2]
     if slot.at_least:
-        lit = FREAK + 0.5 * erfc((x - SHADOW) / SHADOW_ERROR / _ROOT_TWO) * (x < DULL_BELOW)
+        lit = FREAK + _tail(x - SHADOW, SHADOW_ERROR) if x < DULL_BELOW else FREAK
         return lit, lit, min(dull, lit)
     cut = 1 / (1 + exp(min(30.0, (x - 2 * DULL_BELOW) / DULL_EDGE)))
     lit = FREAK + cut * exp(-0.5 * ((x - SHADOW) / SHADOW_ERROR) ** 2) / (SHADOW_ERROR * _ROOT_TAU)
     # Diffuse light is smooth, but so can overcast be for hours, so calm counts for little.
     smooth = (1.0, 1.0) if slot.calm is None else (0.3, 0.15) if slot.calm else (0.7, 0.85)
     return smooth[0] * lit, smooth[1] * lit, FREAK + cut * dull
+
+
+def _tail(x: float, error: float) -> float:
+    """The chance that a normal error is above `x`."""
+    return 0.5 * erfc(x / error / _ROOT_TWO)
 
 
 def step(before: Skies, likely: Skies) -> Skies:
@@ -108,22 +110,17 @@ def step(before: Skies, likely: Skies) -> Skies:
 
 def log_likelihood(day: Sequence[Skies]) -> float:
     """A day has too few slots for the product to underflow."""
-    skies = USUAL
-    for likely in day:
-        skies = step(skies, likely)
-    return log(sum(skies))
+    return log(sum(reduce(step, day, USUAL)))
 
 
 def passes(day: Sequence[Skies]) -> tuple[list[Skies], list[Skies]]:
     """For each boundary between slots, how likely the day is up to it, and from it on."""
-    forward, backward = [USUAL], [(1.0, 1.0, 1.0)]
-    for likely in day:
-        forward.append(step(forward[-1], likely))
+    backward = [(1.0, 1.0, 1.0)]
     for likely in reversed(day):
-        clear, broken, dull = (x * y for x, y in zip(likely, backward[-1], strict=True))
+        clear, broken, dull = joined(likely, backward[-1])
         a, b, c = (row[0] * clear + row[1] * broken + row[2] * dull for row in NEXT)
         backward.append((a, b, c))
-    return forward, backward[::-1]
+    return [*accumulate(day, step, initial=USUAL)], backward[::-1]
 
 
 def joined(forward: Skies, backward: Skies) -> Skies:

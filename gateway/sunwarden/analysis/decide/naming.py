@@ -8,6 +8,7 @@ from sunwarden.analysis.array.assessment import STEADY, Assessment, typical
 from sunwarden.analysis.array.belief import Suspect
 from sunwarden.analysis.array.effect import lost_share
 from sunwarden.analysis.array.hypotheses import cover
+from sunwarden.analysis.array.hypotheses.hypothesis import describe_loss
 from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.reading import When
@@ -16,18 +17,15 @@ from sunwarden.analysis.system import System
 from sunwarden.pv.units import HOUR_S
 from sunwarden.sdk import Finding, Severity
 
-# At most one of these shows at a time. A shadow comes and goes beside them.
-STEADY_CODES = (
-    "string_open",
-    "modules_shorted",
-    "high_resistance",
-    "tracker_off_mpp",
-    "low_output",
-)
-ARRAY_CODES = frozenset((*STEADY_CODES, "shading", "no_output"))
+# The code of a loss whose cause has no name yet.
 VAGUE = "low_output"
+# At most one of these shows at a time. A shadow comes and goes beside them.
+STEADY_CODES = ("string_open", "modules_shorted", "high_resistance", "tracker_off_mpp", VAGUE)
+ARRAY_CODES = frozenset((*STEADY_CODES, "shading", "no_output"))
 # The chance that something is wrong, to say so, and below which it is over.
 SURE, OVER = 0.97, 0.1
+# While a named fault's own chance is below this, its words are left as they were.
+WAVERING = 0.5
 # A name is given when it has this share of that chance. A cause is listed from the second.
 WELL_AHEAD, POSSIBLE = 0.85, 0.05
 # A loss must show for this long, and have cost as much as this many hours of the whole array.
@@ -62,24 +60,23 @@ class Naming:
         code = named if named and stands else self._name(found, learned, now)
         if code == VAGUE and faults.shows("no_output"):
             return
-        if code != VAGUE and found.serious.get(code, 0.0) < 0.5:
-            return  # Its words are left as they were while it wavers.
-        for other in STEADY_CODES:
-            if other != code and (other == showing or (other == VAGUE and other in faults.active)):
-                faults.clear(other, f"Now named as {code}")
-        told = (
-            self._vague(suspects, usual_wh)
-            if code == VAGUE
-            else self._named(code, suspects, usual_wh)
-        )
+        if code != VAGUE and found.serious.get(code, 0.0) < WAVERING:
+            return
         if named and named != code:
-            told = replace(
-                told, advice=f"{told.advice} It showed as {named} before: check that too."
-            )
+            faults.clear(named, f"Now named as {code}")
+        if code != VAGUE and VAGUE in faults.active:
+            faults.clear(VAGUE, f"Now named as {code}")
+        if code == VAGUE:
+            told = self._vague(suspects, usual_wh)
+        else:
+            told = self._named(code, suspects, usual_wh)
+        if named and named != code:
+            advice = f"{told.advice} It showed as {named} before: check that too."
+            told = replace(told, advice=advice)
         faults.weigh(Sign(code, told, since_age_s=run.since_age_s, followed=True), now, 0.0)
 
     def _stands(self, named: str | None, found: Assessment, learned: Learned, now: When) -> bool:
-        """A name is as slow to lose as to earn, however the belief wavers meanwhile."""
+        """Whether a name is kept: it is as slow to lose as to earn, however the belief wavers."""
         if named is None or found.lingering.get(named, 0.0) > OVER:
             learned.refuted_age_s = None
         elif learned.refuted_age_s is None:
@@ -95,14 +92,14 @@ class Naming:
         plain_step = variant.size >= hypothesis.least_named and run.on_settled_curve
         if hypothesis.least_named and not (learned.sensed or plain_step):
             return VAGUE
-        if code in self.faults.active or not hypothesis.waits:
+        if code in self.faults.active or not hypothesis.name_waits:
             return code
         shows_still = run.last_age_s == round(now.age_s)
         return code if shows_still and run.last_age_s - run.first_age_s >= THIRD_DAY_S else VAGUE
 
     def _named(self, code: str, suspects: list[Suspect], usual_wh: float | None) -> Finding:
         leader = next(s.hypothesis for s in suspects if s.hypothesis.code == code)
-        effect = typical(s for s in suspects if s.hypothesis is leader)
+        effect = typical(suspects, leader)
         message, evidence = leader.describe(self.system, effect)
         loss = lost_share(self.system, effect)
         told = finding(code, message, **evidence, **cost(loss, usual_wh, self.system.rated_w))
@@ -111,14 +108,13 @@ class Naming:
     def _vague(self, suspects: list[Suspect], usual_wh: float | None) -> Finding:
         """What it could be, and the advice for the likeliest, which is what to check first."""
         causes, codes = _possible(suspects, "cause"), _possible(suspects, "code")
-        alike = [suspect for suspect in suspects if suspect.hypothesis.cause == causes[0]]
-        leader = alike[0].hypothesis
-        effect = typical(suspect for suspect in alike if suspect.hypothesis is leader)
+        leader = next(s.hypothesis for s in suspects if s.hypothesis.cause == causes[0])
+        effect = typical(suspects, leader)
         loss = lost_share(self.system, effect)
         if VAGUE not in codes:
             # The name has not been earned, so a plain loss is still possible.
             causes, codes = [*causes, cover.CAUSE], [*codes, VAGUE]
-        message, evidence = cover.describe(self.system, effect)
+        message, evidence = describe_loss(self.system, effect)
         told = finding(
             VAGUE,
             f"{message} {_could_be(causes)}",
@@ -150,6 +146,5 @@ def _possible(suspects: list[Suspect], attribute: str) -> list[str]:
     for suspect in suspects:
         chances[getattr(suspect.hypothesis, attribute)] += suspect.chance
     least = POSSIBLE * sum(chances.values())
-    return sorted(
-        (name for name in chances if chances[name] >= least), key=lambda name: -chances[name]
-    )
+    possible = [name for name, chance in chances.items() if chance >= least]
+    return sorted(possible, key=lambda name: -chances[name])

@@ -48,7 +48,7 @@ class Rounds:
 
     def go(self, reading: Reading, now: Moment, span_s: float) -> None:
         system, memory, faults, when = self.system, self.memory, self.faults, now.when
-        usual_air_c, usual_wh = self.array.usual_air_c(when.time), memory.calendar.usual_wh
+        usual_air_c = self.array.usual_air_c(when.time)
         measured_c = now.channels.get("module_temp_c", now.channels.get("air_temp_c"))
         frost = climate.frost(measured_c, usual_air_c)
         dead = self._ask_battery(reading.channels, now, span_s, usual_air_c)
@@ -62,11 +62,11 @@ class Rounds:
         for name in RELIED_ON:
             if name in now.channels:
                 memory.heard[name] = today
-        sundial = self.array.sundial
-        sundial.watch(when, now.channels, unbroken=span_s > 0)
+        self.array.sundial.watch(when, now.channels, unbroken=span_s > 0)
         # With no battery to charge, an array that gives nothing is not at fault.
         if dead:
             return
+        usual_wh = memory.calendar.usual_wh
         quiet = silence.watch(
             system,
             memory.silence,
@@ -84,9 +84,10 @@ class Rounds:
 
     def end_day(self, when: When) -> None:
         self.array.sundial.end_day()
-        self._decide(self.array.end_day(when.time, when.age_s), when)
+        self._decide(self.array.end_day(when), when)
 
     def ask_drivers(self, failures: Mapping[str, str | None], raw: Channels, when: When) -> None:
+        """Weigh the drivers' failures, and drop the faults of sensors and channels now gone."""
         faults = self.faults
         for sign, weight in watch_drivers(failures, faults.active):
             faults.weigh(sign, when, weight)
@@ -127,16 +128,12 @@ class Rounds:
         self, reading: Reading, now: Moment, span_s: float, usual_air_c: float | None, frost: float
     ) -> bool:
         """False if a channel has newly fallen into doubt."""
-        faults, memory = self.faults, self.memory.sensors
-        known, pending = self._symptoms(), faults.ledger.tallies
-        battery = self._battery
-        hints = Hints(
-            usual_air_c,
-            frost,
-            battery is not None and battery.has_other_charger(now.when.age_s),
-            battery is not None and battery.is_flickering,
-        )
-        signs = self._sensors.watch(reading, now, span_s, known, pending, hints)
+        faults, memory, battery = self.faults, self.memory.sensors, self._battery
+        other_charger = battery is not None and battery.has_other_charger(now.when.age_s)
+        flickering = battery is not None and battery.is_flickering
+        hints = Hints(usual_air_c, frost, other_charger, flickering)
+        known = self._symptoms()
+        signs = self._sensors.watch(reading, now, span_s, known, faults.ledger.tallies, hints)
         if not (signs or known or memory.doubted):
             return True
         doubted = set()
@@ -146,10 +143,11 @@ class Rounds:
                 if faults.shows(sign.key):
                     faults.ledger.tallies.pop(sign.key, None)
             faults.weigh(sign, now.when, span_s)
-        before, memory.doubted = memory.doubted, sorted(doubted | self._symptoms().keys())
-        if battery is not None and "battery_current_a" in doubted.difference(before):
+        newly_doubted = doubted.difference(memory.doubted)
+        memory.doubted = sorted(doubted | self._symptoms().keys())
+        if battery is not None and "battery_current_a" in newly_doubted:
             battery.forget_currents()
-        return doubted.intersection(reading.channels).issubset(before)
+        return newly_doubted.isdisjoint(reading.channels)
 
     def _symptoms(self) -> dict[str, str]:
         return {
@@ -162,21 +160,13 @@ class Rounds:
     def _decide(self, found: Assessment | None, when: When) -> None:
         if found is None:
             return
-        learned, usual_wh, since_age_s = self.array.learned, self.memory.calendar.usual_wh, None
+        learned, usual_wh = self.array.learned, self.memory.calendar.usual_wh
+        since_age_s = None
         if shadow := shading.proved(found, learned):
             since_age_s = learned.sightings.pop("shading").since_age_s
             learned.shade.mark(shadow, since_age_s, hills_hide=not learned.sensed)
             self.array.scales.belief.dismiss("shading")
         self._naming.decide(found, learned, when, usual_wh)
-        self.faults.weigh(
-            shading.sign(
-                self.system,
-                learned.shade,
-                when,
-                since_age_s,
-                usual_wh,
-                "shading" in self.faults.active,
-            ),
-            when,
-            0.0,
-        )
+        known = "shading" in self.faults.active
+        sign = shading.sign(self.system, learned.shade, when, since_age_s, usual_wh, known)
+        self.faults.weigh(sign, when, 0.0)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from sunwarden.analysis.advice import cost, finding
 from sunwarden.analysis.array.assessment import Assessment
+from sunwarden.analysis.array.effect import Shadow
 from sunwarden.analysis.array.memory import Learned
 from sunwarden.analysis.array.shade import ShadeMap
 from sunwarden.analysis.decide.naming import SURE
@@ -19,9 +20,11 @@ from sunwarden.pv.units import HOUR_S
 COMES_BACK_S = 18 * HOUR_S
 # Shares of the day's energy. Less than the first may be the sensors' own disagreement.
 WORTH_A_WORD, WORTH_A_TRIP = 0.015, 0.03
+# A shadow's times are told to the nearest quarter of an hour.
+TOLD_TO_S = 900
 
 
-def proved(found: Assessment, learned: Learned) -> tuple[float, float] | None:
+def proved(found: Assessment, learned: Learned) -> Shadow | None:
     """The solar hours of a shadow that is now beyond doubt."""
     run = learned.sightings.get("shading")
     if run is None or found.serious.get("shading", 0.0) < SURE:
@@ -43,8 +46,8 @@ def sign(
     known: bool,
 ) -> Sign:
     """Hills are no fault. `known` says that people have been told of a shadow already."""
-    shadows = list(shade.shadows("new", "old"))
-    if not shadows or (not known and shade.lost_share("new", "old") < WORTH_A_WORD):
+    shadows, loss = list(shade.shadows("new", "old")), shade.lost_share("new", "old")
+    if not shadows or (loss < WORTH_A_WORD and not known):
         return Sign("shading", None, followed=True)
     hours = " and ".join(_say_when(system, shadow, now) for shadow in shadows)
     left = min(patch.share for patch in shade.patches.values() if patch.shade in ("new", "old"))
@@ -53,7 +56,7 @@ def sign(
         f"The array is in shade each day {hours}.",
         power_ratio=left,
         hours=sum(end - start for start, end in shadows),
-        **cost(shade.lost_share("new", "old"), usual_wh, system.rated_w),
+        **cost(loss, usual_wh, system.rated_w),
     )
     if not any(shade.shadows("new")):
         told = replace(told, severity="info", message=f"{told.message} It was so from the start.")
@@ -62,17 +65,13 @@ def sign(
     return Sign("shading", told, since_age_s=since_age_s, followed=True)
 
 
-def _say_when(system: System, shadow: tuple[float, float], now: When) -> str:
+def _say_when(system: System, shadow: Shadow, now: When) -> str:
     """By the site's own clocks, whatever the logger's says."""
     site = system.config.site
     if not now.trusted or site.latitude is None or site.longitude is None:
         start, end = (f"{int(hour):02d}:{round(hour % 1 * 60):02d}" for hour in shadow)
         return f"from about {start} to {end}, by the sun"
     midnight = now.time - sun.position(now.time, site.latitude, site.longitude).solar_hour * HOUR_S
-    first, last = (
-        datetime.fromtimestamp(
-            round((midnight + hour * HOUR_S) / 900) * 900, ZoneInfo(site.timezone)
-        )
-        for hour in shadow
-    )
+    times = (round((midnight + hour * HOUR_S) / TOLD_TO_S) * TOLD_TO_S for hour in shadow)
+    first, last = (datetime.fromtimestamp(time, ZoneInfo(site.timezone)) for time in times)
     return f"from about {first:%H:%M} to {last:%H:%M}"

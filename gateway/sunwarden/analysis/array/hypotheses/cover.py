@@ -2,8 +2,8 @@
 
 from math import exp
 
-from sunwarden.analysis.array.effect import Effect, lost_share
-from sunwarden.analysis.array.hypotheses.hypothesis import LIGHT_STEP, Account, Hypothesis, Variant
+from sunwarden.analysis.array.effect import Effect
+from sunwarden.analysis.array.hypotheses.hypothesis import LIGHT_STEP, Hypothesis, Variant
 from sunwarden.analysis.system import System
 
 CAUSE = "something lying on the modules"
@@ -24,11 +24,6 @@ def hypotheses(system: System) -> list[Hypothesis]:
         for light in (-0.1, -0.5, -1.2)
     ]
     return [
-        Hypothesis("cover", "low_output", CAUSE, slight + deep, describe, 0.5, 30),
-        Hypothesis("patchy cover", "low_output", CAUSE, patchy, describe, 0.1, 10),
+        Hypothesis("cover", "low_output", CAUSE, slight + deep, times_a_year=0.5, lasts_days=30),
+        Hypothesis("patchy cover", "low_output", CAUSE, patchy, times_a_year=0.1, lasts_days=10),
     ]
-
-
-def describe(system: System, effect: Effect) -> Account:
-    left = 1 - lost_share(system, effect)
-    return f"The array gives about {left:.0%} of what it should.", {"power_ratio": left}

@@ -3,7 +3,6 @@
 from math import exp
 
 from sunwarden.analysis.array.effect import Effect
-from sunwarden.analysis.array.hypotheses.cover import describe
 from sunwarden.analysis.array.hypotheses.hypothesis import LIGHT_STEP, Hypothesis, Variant
 from sunwarden.analysis.system import System
 
@@ -13,21 +12,18 @@ USUAL_RATE, FAST_RATE = 0.003, 0.022
 
 
 def hypotheses(system: System) -> list[Hypothesis]:
-    def ladder(rungs: int) -> list[Variant]:
-        levels = [-LIGHT_STEP * n for n in range(1, rungs + 1)]
-        return [Variant(Effect(x), 1 - exp(x), float(x == levels[0])) for x in levels]
-
     def spell(name: str, rungs: int, rate: float, times_a_year: float) -> Hypothesis:
-        creep = rate / LIGHT_STEP, 0.0
+        levels = [-LIGHT_STEP * n for n in range(1, rungs + 1)]
+        # It begins only on the first rung, and creeps to the others.
+        ladder = [Variant(Effect(x), 1 - exp(x), 1.0 if x == levels[0] else 0.0) for x in levels]
         return Hypothesis(
             name,
             "low_output",
             CAUSE,
-            ladder(rungs),
-            describe,
+            ladder,
             times_a_year,
-            30,
-            creep=creep,
+            lasts_days=30,
+            creep=(rate / LIGHT_STEP, 0.0),
             snow_imitates=False,
             gradual=rate <= USUAL_RATE,
         )
@@ -38,16 +34,15 @@ def hypotheses(system: System) -> list[Hypothesis]:
         for n in range(5, 15)
     ]
     return [
-        spell("dust", 14, USUAL_RATE, 6.0),
-        spell("fast dust", 28, FAST_RATE, 0.7),
+        spell("dust", rungs=14, rate=USUAL_RATE, times_a_year=6.0),
+        spell("fast dust", rungs=28, rate=FAST_RATE, times_a_year=0.7),
         Hypothesis(
             "dust on the sensor too",
             "low_output",
             "dirt on both the modules and the light sensor",
             hidden,
-            describe,
-            0.05,
-            30,
+            times_a_year=0.05,
+            lasts_days=30,
             creep=(0.15, 0.02),
             snow_imitates=False,
         ),

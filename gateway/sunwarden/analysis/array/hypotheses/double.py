@@ -1,7 +1,6 @@
 """A second fault has come on top of the first, so that both current and voltage are short."""
 
 from sunwarden.analysis.array.effect import Effect, lost_share
-from sunwarden.analysis.array.hypotheses.cover import describe
 from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis, Variant
 from sunwarden.analysis.system import System
 
@@ -26,7 +25,6 @@ def hypotheses(system: System) -> list[Hypothesis]:
             "low_output",
             "two faults at once, of which one takes current and one voltage",
             [Variant(effect, lost_share(system, effect)) for effect in effects],
-            describe,
             times_a_year=1.0,
             lasts_days=60,
             creep=(0.0, 0.0),

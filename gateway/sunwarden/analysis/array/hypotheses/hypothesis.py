@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from sunwarden.analysis.array.effect import Effect
+from sunwarden.analysis.array.effect import Effect, lost_share
 from sunwarden.analysis.system import System
 
 # Light is tried in steps of this share, which is about the error of a day with a light sensor.
@@ -16,6 +16,11 @@ LEAST_LIGHT_LOSS = (0.10, 0.15)
 
 # A sentence for people, and the figures behind it.
 Account = tuple[str, dict[str, float]]
+
+
+def describe_loss(system: System, effect: Effect) -> Account:
+    left = 1 - lost_share(system, effect)
+    return f"The array gives about {left:.0%} of what it should.", {"power_ratio": left}
 
 
 class Variant(NamedTuple):
@@ -35,21 +40,22 @@ class Hypothesis:
     # What to call it in a list of possible causes.
     cause: str
     variants: list[Variant]
-    describe: Callable[[System, Effect], Account]
     times_a_year: float
     lasts_days: float
+    # What people are told once the fault has been named.
+    describe: Callable[[System, Effect], Account] = describe_loss
     # The least size worth a word, with and without the sensor that measures it best.
     least: tuple[float, float] = LEAST_LIGHT_LOSS
     sensor: Literal["light", "thermometer"] = "light"
     # The rungs that it moves in a day: on to the next, and back.
     creep: tuple[float, float] = (0.02, 0.02)
     # Whether the variants differ only by how wrong the healthy level may be.
-    exact: bool = False
+    has_one_size: bool = False
     # With no light sensor, the least size that is named, and then only on a curve that was settled.
     least_named: float = 0.0
     snow_imitates: bool = True
     # Whether dips of a day or two look the same, so that its name must wait for a third day.
-    waits: bool = True
+    name_waits: bool = True
     is_snow: bool = False
     # Whether it comes only on top of a fault of the hardware.
     follows_another: bool = False

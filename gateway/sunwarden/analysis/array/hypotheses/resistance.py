@@ -15,9 +15,9 @@ def hypotheses(system: System) -> list[Hypothesis]:
             "high_resistance",
             "a loose or corroded joint",
             [Variant(Effect(drop=drop), drop) for drop in DROPS],
-            describe,
-            0.25,
-            60,
+            times_a_year=0.25,
+            lasts_days=60,
+            describe=describe,
             # Sound wiring, a blocking diode and a generous label can add up to a tenth.
             least=(0.13, 0.16),
             sensor="thermometer",
@@ -26,7 +26,7 @@ def hypotheses(system: System) -> list[Hypothesis]:
 
 
 def describe(system: System, effect: Effect) -> Account:
-    ohms = effect.drop * system.vmp_v / system.imp_a
+    ohms = effect.added_ohm(system)
     return (
         f"The loss grows with current, as through an extra {ohms:.2g} Ω in the array's wiring.",
         {"resistance_ohm": ohms, "array_current_a": system.imp_a, "voltage_ratio": 1 - effect.drop},

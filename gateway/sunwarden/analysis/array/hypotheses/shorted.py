@@ -23,9 +23,9 @@ def hypotheses(system: System) -> list[Hypothesis]:
             "modules_shorted",
             "a shorted bypass diode",
             variants,
-            describe,
-            0.1,
-            90,
+            times_a_year=0.1,
+            lasts_days=90,
+            describe=describe,
             least=(0.06, 0.125),
             sensor="thermometer",
         )

@@ -3,7 +3,6 @@ in coming with the frost and going with the thaw, so while it could lie no fault
 
 from dataclasses import replace
 
-from sunwarden.analysis.array.hypotheses.cover import describe
 from sunwarden.analysis.array.hypotheses.hypothesis import Hypothesis
 
 # In frost, how many times more often snow takes a fault's likeness than the fault itself comes.
@@ -19,7 +18,6 @@ def likenesses(faults: list[Hypothesis]) -> list[Hypothesis]:
             name=f"snow like {fault.name}",
             code="low_output",
             cause="snow or frost on the modules",
-            describe=describe,
             times_a_year=OFTENER * fault.times_a_year,
             is_snow=True,
         )

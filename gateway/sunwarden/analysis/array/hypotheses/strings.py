@@ -27,17 +27,15 @@ def _lost(lost: int, strings: int) -> Hypothesis:
     nearest = round(-share / LIGHT_STEP)
     levels = [-LIGHT_STEP * n for n in range(nearest - 3, nearest + 6)]
     variants = [Variant(Effect(level - share, share), lost / strings) for level in levels]
-    rate = 0.25 * TOGETHER ** (lost - 1)
-    cause = "a disconnected string"
     return Hypothesis(
         f"{lost} open",
         "string_open",
-        cause,
+        "a disconnected string",
         variants,
-        describe,
-        rate,
-        60,
-        exact=True,
+        times_a_year=0.25 * TOGETHER ** (lost - 1),
+        lasts_days=60,
+        describe=describe,
+        has_one_size=True,
         least_named=LEAST_NAMED,
     )
 

@@ -14,18 +14,16 @@ def hypotheses(system: System) -> list[Hypothesis]:
     def holding(name: str, shares: tuple[float, ...], ambiguous: bool) -> Hypothesis:
         # It does not follow the peak, so its distance from the peak changes with light and heat.
         effects = [Effect(tracker=x, voltage_blur=0.02 + 0.05 * abs(x)) for x in shares]
-        variants = [Variant(effect, lost_share(system, effect)) for effect in effects]
-        cause = "a controller that has stopped tracking"
         return Hypothesis(
             name,
             "tracker_off_mpp",
-            cause,
-            variants,
-            describe,
-            0.04,
-            20,
+            "a controller that has stopped tracking",
+            [Variant(effect, lost_share(system, effect)) for effect in effects],
+            times_a_year=0.04,
+            lasts_days=20,
+            describe=describe,
             snow_imitates=ambiguous,
-            waits=ambiguous,
+            name_waits=ambiguous,
         )
 
     return [
