@@ -1,5 +1,6 @@
 """Several files as one log, and the summary of a long one."""
 
+import os
 from datetime import datetime, timedelta
 from itertools import permutations
 
@@ -44,6 +45,23 @@ def test_one_file_settles_the_dates_of_another(replay):
     assert [day["date"] for day in found.days][::2] == ["2025-06-11", "2025-06-13"]
     found = replay([day("01-01"), day("31-12")], "--year", "2024")
     assert [day["date"] for day in found.days] == ["2024-12-31", "2025-01-01"]
+
+
+@pytest.mark.parametrize(
+    ("piped", "saved", "options", "first_and_last"),
+    [
+        ("06/11/2025", "06/13/2025", [], ["2025-06-11", "2025-06-13"]),
+        ("01-01", "31-12", ["--year", "2024"], ["2024-12-31", "2025-01-01"]),
+    ],
+)
+def test_a_file_settles_the_dates_of_a_pipe(replay, piped, saved, options, first_and_last):
+    reader, writer = os.pipe()
+    os.write(writer, f"time,vbat\n{piped} 10:00,12.5\n".encode())
+    os.close(writer)
+    found = replay(f"time,vbat\n{saved} 10:00,12.6\n", f"/dev/fd/{reader}", *options)
+    os.close(reader)
+    assert found.code == 0, found.err
+    assert [found.days[0]["date"], found.days[-1]["date"]] == first_and_last
 
 
 def test_a_sensor_may_fail_in_a_later_file(replay):

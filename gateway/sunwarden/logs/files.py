@@ -1,6 +1,7 @@
 """Several files of one log, where one can settle what another leaves open."""
 
 import re
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from sunwarden.logs.file import File, read_file
 from sunwarden.logs.options import Options
-from sunwarden.logs.source import opened
+from sunwarden.logs.source import opened, rereadable
 from sunwarden.logs.subjects import Subjects
 from sunwarden.logs.table import NoRows, Progress
 from sunwarden.logs.times import UnknownOrder
@@ -34,28 +35,30 @@ def read_files(
             if progress:
                 progress(min(1.0, (len(files) + share) / len(paths)))
 
-        with opened(path, options) as source:
+        with opened(readable[path], options, str(path)) as source:
             files[path] = read_file(source, options, zone, store, subjects, show)
         show(0)
 
-    for path in paths:
-        try:
+    with ExitStack() as stack:
+        readable = {path: stack.enter_context(rereadable(path)) for path in paths}
+        for path in paths:
+            try:
+                read(path, options)
+            except NoRows as error:
+                empty.append(error)
+            except UnknownOrder as error:
+                doubtful[path] = error
+        orders = {file.date_order for file in files.values()} - {None}
+        for path, doubt in doubtful.items():
+            if len(orders) != 1:
+                raise doubt
+            options = replace(options, date_order=min(orders, key=str))
             read(path, options)
-        except NoRows as error:
-            empty.append(error)
-        except UnknownOrder as error:
-            doubtful[path] = error
-    orders = {file.date_order for file in files.values()} - {None}
-    for path, doubt in doubtful.items():
-        if len(orders) != 1:
-            raise doubt
-        options = replace(options, date_order=min(orders, key=str))
-        read(path, options)
-    if not files:
-        raise empty[0]
-    if options.year is not None:
-        for path in _after_new_year(files):
-            read(path, replace(options, year=options.year + 1))
+        if not files:
+            raise empty[0]
+        if options.year is not None:
+            for path in _after_new_year(files):
+                read(path, replace(options, year=options.year + 1))
     notes += files[paths[0]].notes if len(paths) == 1 else _notes([*files.values()], empty)
     return [*files.values()]
 
