@@ -8,11 +8,15 @@ from operator import itemgetter, le
 
 from sunwarden.errors import InputError, suggestion
 from sunwarden.logs import numbers, units
+from sunwarden.logs.numbers import ABOVE_SENTINELS, DECIMAL_MARKS
 from sunwarden.logs.table import Table
 from sunwarden.records import RESERVED
 from sunwarden.sdk import Channel
 
 SURVEY_ROWS = 1500
+# So many impossible values, or this share of them, are glitches and say nothing of their column.
+FEW_VALUES, FEW_SHARE = 3, 0.2
+MOST_LISTED, MOST_LISTED_OF_VENDOR = 60, 8
 
 
 @dataclass
@@ -40,7 +44,7 @@ class Column:
         value = numbers.parse(parts[0], self.decimal)
         return value if own == self.unit else round(value * own.scale / self.unit.scale, 9)
 
-    def review(self, impossible: int, rows: int, has_failed: Callable[[], bool] = bool) -> str:
+    def review(self, impossible: int, rows: int, has_failed: Callable[[], bool]) -> str:
         """A note on its impossible values. Raises `ValueError` if they mean another unit."""
         name, span = self.name, f"{self.low:g} to {self.high:g} {self.unit.base}".strip()
         if are_few(impossible, rows):
@@ -56,9 +60,8 @@ class Column:
         )
 
     def is_sentinel(self, value: float) -> bool:
-        return value in numbers.SENTINELS or (
-            value in numbers.SHORT_SENTINELS and self.unit.scale > 1e-3
-        )
+        is_short = value in numbers.SHORT_SENTINELS and self.unit.scale > 1e-3
+        return is_short or value in numbers.SENTINELS
 
     def unwrapped(self, value: float) -> float | None:
         """The negative current that a value out of range stands for, if it is such a one."""
@@ -86,36 +89,23 @@ class Columns:
                 if name not in wanted and name not in other_names:
                     hint = suggestion(name, [*wanted, *other_names])
                     raise InputError(f"{option} {name}=...: there is no such channel{hint}")
-        given = {name: header for name, header in options.column.items() if name in wanted}
-        places = {name: table.index(header) for name, header in given.items() if header}
-        passed = {*ignored, *places.values()}
-        found: dict[str, list[int]] = {}
-        for index, header in enumerate(table.header):
-            match = recognise(header, wanted, aliases)
-            if match and match in wanted and match not in given and index not in passed:
-                found.setdefault(match, []).append(index)
-        for name, indices in found.items():
-            if len(indices) > 1:
-                choices = " or ".join(
-                    f"--column {name}=#{n + 1} ({table.header[n]})" for n in indices[:10]
-                )
-                raise table.error(f"several columns could be {name}; choose with {choices}")
-            places[name] = indices[0]
+        places = self._place(wanted, aliases, ignored)
         self.columns = [
             self._column(name, places[name], wanted[name]) for name in wanted if name in places
         ]
         self._settle_decimals()
-        self._plain = [
+        self.impossible: Counter[str] = Counter()
+        # What `read` needs for every row is laid out once, for speed.
+        self._unpacked = [
             (c.name, c.index, c.decimal == ".", c.unit.scale, c.unit.offset, c.low, c.high, c)
             for c in self.columns
         ]
         self._all_plain = len(self.columns) > 1 and all(
-            c.decimal == "." and c.unit[1:] == (1, 0) for c in self.columns
+            c.decimal == "." and c.unit == units.Unit(c.unit.base) for c in self.columns
         )
         self._pick = itemgetter(*[c.index for c in self.columns] or [0])
         self._names, self._highs = [c.name for c in self.columns], [c.high for c in self.columns]
-        self._lows = [max(c.low, -900) for c in self.columns]  # Below this may be a sentinel.
-        self.impossible: Counter[str] = Counter()
+        self._lows = [max(c.low, ABOVE_SENTINELS) for c in self.columns]
 
     def read(
         self, line: int, row: list[str], impossible: dict[str, float] | None = None
@@ -136,7 +126,7 @@ class Columns:
                 if possible and "_" not in "".join(cells):
                     return dict(zip(self._names, found, strict=False))
         values = {}
-        for name, index, plain, scale, offset, low, high, column in self._plain:
+        for name, index, plain, scale, offset, low, high, column in self._unpacked:
             cell = row[index]
             value: float | None
             try:
@@ -156,7 +146,7 @@ class Columns:
                         f"{cell[:40]!r} under {column.header!r} is not a number{hint}", line
                     )
                     return None
-            if value is None or (value < -900 and column.is_sentinel(value)):
+            if value is None or (value < ABOVE_SENTINELS and column.is_sentinel(value)):
                 continue
             if scale != 1 or offset:
                 value = round(value * scale + offset, 9)
@@ -170,17 +160,38 @@ class Columns:
                     impossible[name] = value
         return values
 
-    def unused(self, also_used: Collection[int], most: int = 60) -> str:
+    def unused(self, also_used: Collection[int], most: int = MOST_LISTED) -> str:
         """The other columns' headers, for people. An export's derived fields are not news."""
         used = {*also_used, *(column.index for column in self.columns)}
-        rest = [
-            h for n, h in enumerate(self._table.header) if n not in used and h and h not in RESERVED
-        ]
-        return ", ".join(rest[:most]) + f" and {len(rest) - most} more" * (len(rest) > most)
+        headers = (header for n, header in enumerate(self._table.header) if n not in used)
+        rest = [header for header in headers if header and header not in RESERVED]
+        more = f" and {len(rest) - most} more" if len(rest) > most else ""
+        return ", ".join(rest[:most]) + more
 
     def note_unused(self, also_used: Collection[int]) -> None:
-        if listed := self.unused(also_used, 8 if self._table.vendor else 60):
+        most = MOST_LISTED_OF_VENDOR if self._table.vendor else MOST_LISTED
+        if listed := self.unused(also_used, most):
             self._table.notes.append(f"columns not used: {listed}")
+
+    def _place(
+        self, wanted: Collection[str], aliases: Mapping[str, str], ignored: Collection[int]
+    ) -> dict[str, int]:
+        table, given = self._table, self._table.options.column
+        places = {name: table.index(h) for name, h in given.items() if h and name in wanted}
+        passed, sought = {*ignored, *places.values()}, {*wanted} - {*given}
+        found: dict[str, list[int]] = {}
+        for index, header in enumerate(table.header):
+            match = recognise(header, wanted, aliases)
+            if match in sought and index not in passed:
+                found.setdefault(match, []).append(index)
+        for name, indices in found.items():
+            if len(indices) > 1:
+                choices = " or ".join(
+                    f"--column {name}=#{n + 1} ({table.header[n]})" for n in indices[:10]
+                )
+                raise table.error(f"several columns could be {name}; choose with {choices}")
+            places[name] = indices[0]
+        return places
 
     def _column(self, name: str, index: int, channel: Channel) -> Column:
         table = self._table
@@ -193,34 +204,36 @@ class Columns:
             ) from None
 
     def _settle_decimals(self) -> None:
-        """Each column by its own cells, else by the other columns, else by the delimiter."""
-        table = self._table
+        given = self._table.options.decimal
         seen: dict[int, set[str]] = {column.index: set() for column in self.columns}
-        rows, skipped = (row for _, row in table.rows()), table.skipped
-        while not table.options.decimal and (chunk := list(islice(rows, SURVEY_ROWS))):
-            for index, marks in seen.items():
-                marks |= numbers.evidence({row[index] for row in chunk})
-            if any(marks & {".", ","} for marks in seen.values()):
-                break
-        table.skipped = skipped
+        with self._table.survey() as rows:
+            while not given and (chunk := list(islice(rows, SURVEY_ROWS))):
+                for index, marks in seen.items():
+                    marks |= numbers.evidence({row[index] for row in chunk})
+                if any(marks & DECIMAL_MARKS for marks in seen.values()):
+                    break
         everywhere = set().union(*seen.values())
         for column in self.columns:
-            own = seen[column.index]
-            proved = (own & {".", ","}) or (everywhere & {".", ","})
-            doubtful = {mark[1] for mark in own if mark[0] == "?"} - proved
-            if table.options.decimal or (
-                len(proved) == 1 and not (doubtful and not own & proved and "." in doubtful)
-            ):
-                column.decimal = table.options.decimal or proved.pop()
-            elif not proved and "?," not in everywhere and not (own and self._may_group(column)):
-                column.decimal = "."
-            elif not proved and "?." not in everywhere and table.delimiter == ";":
-                column.decimal = ","
-            elif own:
-                raise table.error(
-                    f"under {column.header!r}, there is no telling whether a point or a comma "
-                    "marks the decimals; say which with --decimal . or --decimal ,"
-                )
+            column.decimal = given or self._decimal(column, seen[column.index], everywhere)
+
+    def _decimal(self, column: Column, own: set[str], everywhere: set[str]) -> str:
+        """By the `evidence` of its own cells, else of all columns', else by the delimiter."""
+        proved = (own & DECIMAL_MARKS) or (everywhere & DECIMAL_MARKS)
+        # Another column's decimal commas do not prove that 1.234 in this one is a thousand.
+        contested = proved - own == {","} and "?." in own
+        if len(proved) == 1 and not contested:
+            return proved.pop()
+        if not proved:
+            if "?," not in everywhere and not (own and self._may_group(column)):
+                return "."
+            if "?." not in everywhere and self._table.delimiter == ";":
+                return ","
+        if own:
+            raise self._table.error(
+                f"under {column.header!r}, there is no telling whether a point or a comma "
+                "marks the decimals; say which with --decimal . or --decimal ,"
+            )
+        return "."
 
     def _may_group(self, column: Column) -> bool:
         """Beside semicolons, 1.234 is a likely way to write 1234 watts or millivolts."""
@@ -236,17 +249,12 @@ def column_at(table: Table, name: str, index: int, channel: Channel) -> Column:
     if units.are_units(table.above):
         beside.append((table.above, True))
     below = [(row[index], of_units) for row, of_units in beside if index < len(row)]
-    unit = (
-        units.stated(f"({given})", [], channel.unit)
-        if given
-        else units.stated(header, below, channel.unit)
-    )
+    unit = units.stated(f"({given})" if given else header, [] if given else below, channel.unit)
     return Column(name, index, header, unit, channel.low, channel.high)
 
 
 def are_few(impossible: int, rows: int) -> bool:
-    """Whether so many impossible values are glitches, and say nothing of their column."""
-    return impossible <= max(3, 0.2 * rows)
+    return impossible <= max(FEW_VALUES, FEW_SHARE * rows)
 
 
 def recognise(header: str, wanted: Collection[str], aliases: Mapping[str, str]) -> str | None:

@@ -37,6 +37,8 @@ ALIASES = alias_table(
         "vmp_v": "v_mp",
     },
 )
+# The voltage and current of each kind of point.
+_PAIRS = (("voltage_v", "current_a"), ("zero", "isc_a"), ("voc_v", "zero"), ("vmp_v", "imp_a"))
 _OF_CURVES = frozenset(("voltage_v", "current_a", "isc_a", "voc_v", "imp_a", "vmp_v"))
 
 
@@ -51,14 +53,9 @@ def read_curves(
 
 
 def _from_table(source: Source, options: Options, notes: list[str]) -> list[CurvePoint] | None:
-    named = {fold(header) for header in options.column.values() if header[:1] != "#"}
-    table = Table(
-        source, options, lambda h: fold(h) in named or bool(recognise(h, QUANTITIES, ALIASES))
-    )
-    present = {
-        *options.column,
-        *(recognise(header, QUANTITIES, ALIASES) for header in table.header),
-    }
+    table = Table(source, options, lambda header: bool(recognise(header, QUANTITIES, ALIASES)))
+    present = {recognise(header, QUANTITIES, ALIASES) for header in table.header}
+    present.update(options.column)
     is_log = table.vendor or "array_voltage_v" in (*options.column, *table.header)
     if is_log or not present & _OF_CURVES:
         return None
@@ -66,25 +63,24 @@ def _from_table(source: Source, options: Options, notes: list[str]) -> list[Curv
         table.options = replace(options, column={**options.column, "poa_w_m2": "E"})
     columns = Columns(table, QUANTITIES, ALIASES)
     found = {column.name for column in columns.columns}
-    for needed, choices in (
-        ("poa_w_m2", [{"poa_w_m2"}]),
-        ("cell_temp_c or module_temp_c", [{"cell_temp_c"}, {"module_temp_c"}]),
-        (
-            "voltage_v and current_a, or vmp_v and imp_a",
-            [{"voltage_v", "current_a"}, {"vmp_v", "imp_a"}],
-        ),
+    has_points = {"voltage_v", "current_a"} <= found or {"vmp_v", "imp_a"} <= found
+    for needed, is_there in (
+        ("poa_w_m2", "poa_w_m2" in found),
+        ("cell_temp_c or module_temp_c", "cell_temp_c" in found or "module_temp_c" in found),
+        ("voltage_v and current_a, or vmp_v and imp_a", has_points),
     ):
-        if not any(choice <= found for choice in choices):
+        if not is_there:
             raise table.error(f"there is no column for {needed}; name it with --column NAME=HEADER")
     rows = [
         values for line, row in table.rows() if is_data(row) and (values := columns.read(line, row))
     ]
     if not rows:
-        raise InputError(f"{source.name}: no row of data{' matches --where' * bool(options.where)}")
+        why = " matches --where" if options.where else ""
+        raise InputError(f"{source.name}: no row of data{why}")
     for column in columns.columns:
         if count := columns.impossible[column.name]:
             try:
-                table.notes.append(column.review(count, len(rows)))
+                table.notes.append(column.review(count, len(rows), has_failed=lambda: False))
             except ValueError as error:
                 raise table.error(str(error)) from None
     columns.note_unused(())
@@ -101,12 +97,7 @@ def _points(values: dict[str, float]) -> Iterator[CurvePoint]:
     if poa is None or temp_c is None:
         return
     known = {**values, "zero": 0.0}
-    for volts, amps in (
-        ("voltage_v", "current_a"),
-        ("zero", "isc_a"),
-        ("voc_v", "zero"),
-        ("vmp_v", "imp_a"),
-    ):
+    for volts, amps in _PAIRS:
         if volts in known and amps in known:
             yield poa, temp_c, known[volts], known[amps], volts == "vmp_v"
 

@@ -1,20 +1,20 @@
 """Dates and times as text, taken apart. Nothing here knows of files or time zones."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 
 from sunwarden.pv.units import DAY_S, HOUR_S
 
 ORDERS = ("dmy", "mdy", "ymd")
 MAX_TIME_CHARS = 80
-EPOCH_DAY = date(1970, 1, 1).toordinal()
-_MONTHS = {
-    name: number
-    for number, name in enumerate(
-        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
-    )
-}
+EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (local times are counted from it too)
+# The days that a spreadsheet counts, from 1970 to 2119, and the seconds from 1973 to 2191.
+FIRST_SHEET_DAY, LAST_SHEET_DAY = 25_569, 80_000
+FIRST_UNIX_S, LAST_UNIX_S = 1e8, 7e9
+MAX_OFFSET_H = 14
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = {name: number for number, name in enumerate(_MONTH_NAMES, 1)}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _CLOCK = re.compile(
     r"(?<![\d:])(\d{1,2}):(\d{1,2})(?::(\d{1,2})(?:[.,:](\d{1,9}))?)?\s*(?:([ap])\.?\s?m\.?)?"
@@ -47,26 +47,21 @@ def split(text: str) -> tuple[str, float, int | None]:
             raise ValueError
         # Spreadsheets write midnight as the date alone.
         return text, 0.0, None
+    day = re.sub(r"(?<=\d)t$|[\s,_-]+$| at $", "", text[: match.start()])
+    return day, *_read_clock(match)
+
+
+def _read_clock(match: re.Match[str]) -> tuple[float, int | None]:
     hours, minutes, seconds, fraction, half, utc, sign, zone_h, zone_m = match.groups()
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    hour = int(hours) % 12 + {"a": 0, "p": 12}[half] if half else int(hours)
     since_midnight = hour * HOUR_S + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
-    if (
-        int(minutes) > 59
-        or int(seconds or 0) > 60
-        or since_midnight > DAY_S
-        or (half and int(hours) > 12)
-    ):
+    offset_s = int(zone_h or 0) * HOUR_S + int(zone_m or 0) * 60
+    bad_hour = since_midnight > DAY_S or (half and int(hours) > 12)
+    if bad_hour or int(minutes) > 59 or int(seconds or 0) > 60 or offset_s > MAX_OFFSET_H * HOUR_S:
         raise ValueError
-    offset = (
-        (int(zone_h) * HOUR_S + int(zone_m or 0) * 60) * int(f"{sign}1")
-        if sign
-        else 0
-        if utc
-        else None
-    )
-    if offset and abs(offset) > 14 * HOUR_S:
-        raise ValueError
-    return re.sub(r"(?<=\d)t$|[\s,_-]+$| at $", "", text[: match.start()]), since_midnight, offset
+    if not (sign or utc):
+        return since_midnight, None
+    return since_midnight, -offset_s if sign == "-" else offset_s
 
 
 @lru_cache(maxsize=256)
@@ -89,25 +84,22 @@ def day_number(text: str, order: str) -> int | None:
         if len(fields["y"]) == 2:
             year += 2000 if year < 70 else 1900
         month = _MONTHS.get(fields["m"][:3]) or int(fields["m"])
-        return (
-            date(year, month, int(fields["d"])).toordinal() - EPOCH_DAY
-            if 1900 <= year < 2200
-            else None
-        )
+        day = date(year, month, int(fields["d"]))
     except (ValueError, OverflowError):
         return None
+    return (day - EPOCH.date()).days if 1900 <= year < 2200 else None
 
 
 def lacks_year(text: str) -> bool:
-    """Whether this is a day and a month alone."""
-    return any(day_number(f"{text} 2024", order) is not None for order in ORDERS[:2])
+    """Whether this is a day and a month alone. A leap year has every such day."""
+    return any(day_number(f"{text} 2024", order) is not None for order in ("dmy", "mdy"))
 
 
 def from_number(value: float) -> tuple[float, bool] | None:
     """Seconds since 1970, and whether they are UTC: any epoch, or a spreadsheet's day."""
-    if 25_569 <= value < 80_000:
-        return round((value - 25_569) * DAY_S), False
+    if FIRST_SHEET_DAY <= value < LAST_SHEET_DAY:
+        return round((value - FIRST_SHEET_DAY) * DAY_S), False
     for unit in (1, 1e3, 1e6, 1e9):
-        if 1e8 <= value / unit < 7e9:
+        if FIRST_UNIX_S <= value / unit < LAST_UNIX_S:
             return value / unit, True
     return None

@@ -1,13 +1,13 @@
 """One value of a channel, where several of a maker's devices give it.
 
-Until then, a row has the second device's under `NAME+1`, and so on.
+Until they are combined, a row has the second device's value under `NAME+1`, and so on.
 """
 
 from collections.abc import Collection
 
-from sunwarden.logs.names import POWER
+from sunwarden.analysis.measure.logged_power import POWER
 
-# Of several chargers, these are added up, and those have a meaning only while one works alone.
+# What is added up over several chargers, and what has a meaning only while one works alone.
 ADDED = (POWER, "charge_current_a", "load_current_a")
 OF_ONE = ("array_voltage_v", "array_current_a", "controller_stage", "controller_limiting")
 
@@ -26,10 +26,11 @@ class Devices:
             self._keys.setdefault(name, [name]).append(spare)
 
     def combine(self, values: dict[str, float]) -> None:
-        alone = sum(each in values for each in self._keys.get(POWER, ())) < 2
+        chargers = sum(each in values for each in self._keys.get(POWER, ()))
         for name, keys in self._keys.items():
             given = [values.pop(each) for each in keys if each in values]
-            if given and (name not in OF_ONE or (alone and len(given) == 1)):
+            if given and (name not in OF_ONE or len(given) == 1):
                 values[name] = sum(given) if name in ADDED else given[0]
-        for name in OF_ONE if not alone else ():
-            values.pop(name, None)
+        if chargers > 1:
+            for name in OF_ONE:
+                values.pop(name, None)

@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
+from sunwarden.analysis.measure.logged_power import POWER
 from sunwarden.errors import InputError
 from sunwarden.logs import devices, units
 from sunwarden.logs.columns import Column, column_at
-from sunwarden.logs.names import POWER, QUANTITIES
+from sunwarden.logs.names import QUANTITIES
 from sunwarden.logs.table import Table, fold
 from sunwarden.logs.vendors import Vendor, matches
 
@@ -71,6 +72,7 @@ class Dialect:
         return [n for indices in tiers for n in indices]
 
     def _place(self, named: dict[str, int]) -> dict[str, list[int]]:
+        """The columns of each channel that the user has not `named`, one for each device."""
         table, chargers = self._table, len(self._find(POWER))
         left_out = {*table.options.column}
         if chargers > 1 and not named.keys().isdisjoint(_OF_ARRAY):
@@ -89,7 +91,7 @@ class Dialect:
         return {name: ns for name, ns in found.items() if ns and ns[0] not in named.values()}
 
     def _units(self, places: dict[str, int]) -> dict[str, str]:
-        """None, if someone has already turned the maker's whole numbers into other units."""
+        """The maker's units, unless someone has already converted its whole numbers."""
         table, vendor = self._table, self.vendor
         known = {
             n: unit
@@ -97,9 +99,9 @@ class Dialect:
             for pattern, unit in vendor.units.items()
             if matches(pattern, label)
         }
-        cells = (row[n] for row in table.first_rows for n in known if n < len(row))
-        stated = any(map(units.are_units, table.subheaders))
-        if vendor.whole_numbers and (stated or any(re.search(r"[.,]0*[1-9]", c) for c in cells)):
+        cells = (cell for n in known for cell in table.first_cells(n))
+        has_fractions = any(re.search(r"[.,]0*[1-9]", cell) for cell in cells)
+        if vendor.whole_numbers and (has_fractions or any(map(units.are_units, table.subheaders))):
             return {}
         return {name: known[n] for name, n in places.items() if n in known}
 

@@ -87,8 +87,7 @@ class Extras:
         except ValueError as error:
             self._leave(name, f"as for {table.header[index]!r}, {error}")
             return
-        cells = {row[index] for row in table.first_rows if index < len(row)}
-        proved = numbers.evidence(cells) & {".", ","}
+        proved = numbers.evidence(table.first_cells(index)) & numbers.DECIMAL_MARKS
         column.decimal = table.options.decimal or (proved.pop() if len(proved) == 1 else decimal)
         self.columns.append(column)
 

@@ -12,7 +12,7 @@ from sunwarden.sdk import Channel
 # A time, a value, and whether a sensor could give it.
 Cell = tuple[float, float, bool]
 
-# Loggers glitch, so this share stands for all.
+# Loggers glitch, so this share of the values counts as all of them.
 NEARLY_ALL = 0.9
 # A sensor at the end of its scale wavers by this share of its reading.
 WAVER = 0.005

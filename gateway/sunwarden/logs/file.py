@@ -14,17 +14,18 @@ from sunwarden.logs.dialect import Dialect
 from sunwarden.logs.extras import EXTRAS
 from sunwarden.logs.matching import choose_columns
 from sunwarden.logs.names import ALIASES, loosely
-from sunwarden.logs.options import Options
+from sunwarden.logs.options import SKIP_HINT, Options
 from sunwarden.logs.order import Entry, Spool
 from sunwarden.logs.source import Source
 from sunwarden.logs.subjects import Subjects
-from sunwarden.logs.table import SKIP_HINT, BadRow, NoRows, Progress, Table, fold
+from sunwarden.logs.table import BadRow, NoRows, Progress, Table
 from sunwarden.logs.timecolumns import is_time_header
 from sunwarden.logs.times import Times
 from sunwarden.logs.vendors import Vendor
 from sunwarden.sdk import CHANNELS
 
 _COUNTER = re.compile(r"record|record_num|record_no|seq")
+_LIKE_A_TIME = re.compile(r"\W*\d.*\d|.*\d:\d\d")
 # After this many rows with nothing in the time's column, the times have been lost.
 MOST_TIMELESS = 50
 
@@ -41,7 +42,7 @@ class File:
     numbered: bool
     has_impossible: bool
     spare_keys: list[str]
-    date_order: str | None
+    date_order: str
     yearless: bool
 
 
@@ -65,23 +66,21 @@ def read_file(
     raise InputError(refusal)
 
 
+def _is_known(header: str) -> bool:
+    name = recognise(header, CHANNELS, ALIASES) or loosely(header)
+    return is_time_header(header) or (name is not None and name not in EXTRAS)
+
+
 class _Reader:
     def __init__(self, source: Source, options: Options, subjects: Subjects) -> None:
-        named = {fold(header) for header in options.column.values() if header[:1] not in "#"}
-
-        def recognises(header: str) -> bool:
-            if fold(header) in named or is_time_header(header):
-                return True
-            name = recognise(header, CHANNELS, ALIASES) or loosely(header)
-            return name is not None and name not in EXTRAS
-
-        table = self.table = Table(source, options, recognises)
+        table = self.table = Table(source, options, _is_known)
         self.dialect = Dialect(table)
         if not table.first_rows and not any(table.rows()):
             raise NoRows(f"{table.name}: no row of data below the header")
         self.times = Times(table)
         self.names = [units.split(header)[0] for header in table.header]
-        self.subjects, self.watched = subjects, subjects.watched(table, self.names)
+        self.subjects = subjects
+        self.watched = subjects.watched(table, self.names)
         self.columns, self.extras = choose_columns(table, self.times, self.dialect)
         for column in self.columns.columns:
             column.vouched = column.name in options.unit
@@ -92,10 +91,8 @@ class _Reader:
         own_zone = zone if table.options.timezone else zones.stated(table, self.times.heading, zone)
         rows = Spool(self._entries(progress), store)
         if not rows.count:
-            why = (
-                " can be read" if table.skipped else " matches --where" * bool(table.options.where)
-            )
-            raise NoRows(f"{table.name}: no row of data{why}")
+            why = " matches --where" if table.options.where else ""
+            raise NoRows(f"{table.name}: no row of data{' can be read' if table.skipped else why}")
         if not self.times.has_clock and rows.count > 1:
             raise table.error(
                 "the time column has only dates, as a daily summary has, or a count from an "
@@ -108,17 +105,16 @@ class _Reader:
         if mistaken or not rows.all_utc:
             rows = Spool(_without(order.to_utc(rows, own_zone, table), mistaken), store)
         used = [c for c in (*columns.columns, *self.extras.columns) if c.name not in mistaken]
-        numbered = any(map(_COUNTER.fullmatch, self.names))
         return File(
             table.source,
             rows,
             used,
             table.notes,
             self.dialect.vendor,
-            numbered,
+            numbered=any(map(_COUNTER.fullmatch, self.names)),
             has_impossible=bool(columns.impossible),
             spare_keys=[*self.dialect.spares],
-            date_order=self.times.order or None,
+            date_order=self.times.order,
             yearless=self.times.yearless,
         )
 
@@ -158,7 +154,7 @@ class _Reader:
             )
 
     def _is_a_missed_reading(self, row: list[str]) -> bool:
-        """And not a row about something else, such as a forecast."""
+        """Whether a row with no values is a failed reading, and not, say, a forecast."""
         marked = any(row[column.index].strip() for column in self.columns.columns)
         return marked or sum(bool(cell.strip()) for cell in row) <= len(self.times.indices)
 
@@ -171,13 +167,14 @@ class _Footer:
         self.line = self.count = self._blanks = 0
 
     def add(self, line: int, text: str) -> None:
-        if re.match(r"\W*\d.*\d|.*\d:\d\d", text) and not re.search(r"[A-Za-z]{4}", text):
+        if _LIKE_A_TIME.match(text) and not re.search(r"[A-Za-z]{4}", text):
             self._table.reject(f"{text[:40]!r} is not a date and time", line)
             return
         if not self.count:
             self.line, self._text = line, text
         self.count += 1
-        self._blanks = 0 if re.search(r"[^\W\d]", text) and text != self._text else self._blanks + 1
+        has_new_words = re.search(r"[^\W\d]", text) and text != self._text
+        self._blanks = 0 if has_new_words else self._blanks + 1
         if self._blanks > MOST_TIMELESS:
             self.reject()
 

@@ -27,18 +27,19 @@ def read_files(
     progress: Progress | None,
     notes: list[str],
 ) -> list[File]:
-    files, subjects = dict[Path, File](), Subjects()
-    empty, doubtful = list[NoRows](), dict[Path, UnknownOrder]()
+    files: dict[Path, File] = {}
+    subjects = Subjects()
+
+    def show(share: float) -> None:
+        if progress:
+            progress(min(1.0, (len(files) + share) / len(paths)))
 
     def read(path: Path, options: Options) -> None:
-        def show(share: float) -> None:
-            if progress:
-                progress(min(1.0, (len(files) + share) / len(paths)))
-
         with opened(readable[path], options, str(path)) as source:
             files[path] = read_file(source, options, zone, store, subjects, show)
         show(0)
 
+    empty, doubtful = list[NoRows](), dict[Path, UnknownOrder]()
     with ExitStack() as stack:
         readable = {path: stack.enter_context(rereadable(path)) for path in paths}
         for path in paths:
@@ -48,17 +49,17 @@ def read_files(
                 empty.append(error)
             except UnknownOrder as error:
                 doubtful[path] = error
-        orders = {file.date_order for file in files.values()} - {None}
+        orders = {file.date_order for file in files.values() if file.date_order}
         for path, doubt in doubtful.items():
             if len(orders) != 1:
                 raise doubt
-            options = replace(options, date_order=min(orders, key=str))
+            options = replace(options, date_order=min(orders))
             read(path, options)
-        if not files:
-            raise empty[0]
         if options.year is not None:
             for path in _after_new_year(files):
                 read(path, replace(options, year=options.year + 1))
+    if not files:
+        raise empty[0]
     notes += files[paths[0]].notes if len(paths) == 1 else _notes([*files.values()], empty)
     return [*files.values()]
 
@@ -69,9 +70,8 @@ def _after_new_year(files: dict[Path, File]) -> list[Path]:
     if len(starts) < 2:
         return []
     gap_s, at = max((b[0] - a[0], n) for n, (a, b) in enumerate(pairwise(starts), 1))
-    return (
-        [path for _, path in starts[:at]] if gap_s > YEAR_S - starts[-1][0] + starts[0][0] else []
-    )
+    gap_over_new_year_s = YEAR_S - starts[-1][0] + starts[0][0]
+    return [path for _, path in starts[:at]] if gap_s > gap_over_new_year_s else []
 
 
 def _notes(files: list[File], empty: list[NoRows]) -> list[str]:
@@ -84,6 +84,6 @@ def _notes(files: list[File], empty: list[NoRows]) -> list[str]:
     if empty:
         alike[""] = [f"{error}" for error in empty]
     return [
-        first + f" (likewise {len(others)} more)" * bool(others)
+        f"{first} (likewise {len(others)} more)" if others else first
         for first, *others in alike.values()
     ]

@@ -5,7 +5,9 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import pairwise
+from functools import reduce
+from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import IO
 
 from sunwarden.errors import InputError
@@ -17,6 +19,12 @@ from sunwarden.logs.sparse import median_of
 
 # Among several files, a row's line is this times its file's place, plus its own.
 LINES = 2**32
+# Up to this share of the rows, steps back are resets of the clock and clashes are slips.
+RARE_SHARE = 0.02
+# Beyond this share of steps back, the rows have been shuffled.
+SHUFFLED_SHARE = 0.1
+# In a log shorter than this, no clash is a slip.
+LEAST_ROWS = 20
 
 
 def join(files: list[File], store: IO[bytes], notes: list[str]) -> Spool:
@@ -31,34 +39,38 @@ def join(files: list[File], store: IO[bytes], notes: list[str]) -> Spool:
             for time, is_utc, line, values, impossible in file.rows:
                 yield time, is_utc, n * LINES + line, values, impossible
 
-    def place(line: int) -> str:
-        source = files[line // LINES].source
-        return f"{source.name}, {source.place(line % LINES)}"
-
     merger = _Merger()
     rows = Spool(merger.merge(entries()), store)
     if rows.backwards:
         each_runs_on = not any(file.rows.forwards and file.rows.backwards for file in files)
-        may_sort = not any(f.numbered for f in files) or rows.backwards > 0.02 * rows.count + 2
+        numbered = any(file.numbered for file in files)
+        may_sort = not numbered or rows.backwards > RARE_SHARE * rows.count + 2
         merger = _Merger()
         with closing(_Shelf(entries())) as shelf:
             rows = Spool(merger.merge(shelf.tidy(each_runs_on, may_sort)), store)
     rows.keep_order()
-    if merger.clashes > max(2, 0.02 * rows.count) or (merger.clashes and rows.count < 20):
+    _report(files, rows, merger, notes)
+    return rows
+
+
+def _report(files: list[File], rows: Spool, merger: "_Merger", notes: list[str]) -> None:
+    source = files[merger.first // LINES].source
+    place = source.place(merger.first % LINES)
+    slips = max(2, RARE_SHARE * rows.count) if rows.count >= LEAST_ROWS else 0
+    if merger.clashes > slips:
         raise InputError(
-            f"{place(merger.first)}: rows share a time but differ. If they are of several devices, "
-            "choose one with --where HEADER=VALUE, or give only its files; if a spreadsheet "
-            "dropped the seconds, use the original file"
+            f"{source.name}, {place}: rows share a time but differ. If they are of several "
+            "devices, choose one with --where HEADER=VALUE, or give only its files; if a "
+            "spreadsheet dropped the seconds, use the original file"
         )
     if merger.clashes:
-        where = place(merger.first).removeprefix(f"{files[0].source.name}, " * (len(files) == 1))
+        where = f"{source.name}, {place}" if len(files) > 1 else place
         notes.append(f"{where} repeats a time with other values; the first row was kept")
     if rows.backwards:
         notes.append(
             f"the logger's clock goes back {rows.backwards} time(s); the rows keep their order, "
             "and no energy is counted across the jump"
         )
-    return rows
 
 
 class _Merger:
@@ -67,19 +79,17 @@ class _Merger:
     clashes = first = 0
 
     def merge(self, entries: Iterable[Entry]) -> Iterator[Entry]:
-        held = None
-        for entry in entries:
-            if held is None or entry[0] != held[0]:
-                if held is not None:
-                    yield held
-                held = entry
-            elif any(held[3].get(name, value) != value for name, value in essential(entry[3])):
-                self.clashes, self.first = self.clashes + 1, self.first or entry[2]
-            else:
-                impossible = (entry[4] or {}) | (held[4] or {})
-                held = (*held[:3], entry[3] | held[3], impossible or None)
-        if held is not None:
-            yield held
+        return (reduce(self._add, alike) for _, alike in groupby(entries, itemgetter(0)))
+
+    def _add(self, held: Entry, entry: Entry) -> Entry:
+        time, is_utc, held_line, held_values, held_impossible = held
+        _, _, line, values, impossible = entry
+        if any(held_values.get(name, value) != value for name, value in essential(values)):
+            self.clashes += 1
+            self.first = self.first or line
+            return held
+        impossible = (impossible or {}) | (held_impossible or {})
+        return time, is_utc, held_line, values | held_values, impossible or None
 
 
 class _Shelf:
@@ -113,7 +123,7 @@ class _Shelf:
         if not forwards:
             return False
         count = given.total() + 1
-        if sum(times for step, times in given.items() if step < 0) > 0.1 * count + 2:
+        if sum(times for step, times in given.items() if step < 0) > SHUFFLED_SHARE * count + 2:
             return True
         if max(ordered) > YEAR_S:
             return False

@@ -8,18 +8,19 @@ from typing import IO, Any, Literal
 
 from sunwarden.config.textfile import open_text
 from sunwarden.errors import InputError
-from sunwarden.logs.options import Options
+from sunwarden.logs.options import SKIP_HINT, Options
 
 Kind = Literal["line", "item"]
 Flat = dict[str, str]
 
-SNIFFED_CHARS = 200_000
+SNIFFED_CHARS, SNIFFED_LINES = 200_000, 60
 # A value is held whole while it is read. The items of an array at the top are values of their own.
 MAX_VALUE_CHARS = 50_000_000
 MAX_KEYS, MAX_DEPTH = 2000, 6
 _LINE = re.compile(r"([^{\",;|]*\s)?(\{.*)", re.DOTALL)
 # Comments, and the fences of a chat, are passed over too.
 _BETWEEN = re.compile(r"(?:[\s,\0\x1a]+|(?://|#|```).*)*+")
+_OPENS_DOCUMENT = re.compile(r"\[\s*(\{|$)|\{\s*$|\{.*\[\s*$")
 # Numbers stay the text that they were.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 
@@ -27,11 +28,12 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, 
 def kind_of(start: str) -> Kind | None:
     """How a file that starts so is divided, if it is JSON."""
     start = _BETWEEN.sub("", start, count=1) if start.lstrip()[:1] in "/#`" else start
-    lines = [line for line in start.split("\n", 60)[:60] if line.strip()]
+    first_lines = start.split("\n", SNIFFED_LINES)[:SNIFFED_LINES]
+    lines = [line.lstrip() for line in first_lines if line.strip()]
     whole = sum(_of_line(line) is not None for line in lines)
-    if whole and (len(lines) > 1 or not lines[0].lstrip().startswith("{")):
-        first = lines[0].lstrip()
-        if not re.match(r"\[\s*(\{|$)|\{\s*$|\{.*\[\s*$", first) and 4 * whole >= len(lines):
+    if whole and whole >= len(lines) / 4:
+        lone_object = len(lines) == 1 and lines[0].startswith("{")
+        if not lone_object and not _OPENS_DOCUMENT.match(lines[0]):
             return "line"
     return "item" if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', start) else None
 
@@ -61,7 +63,7 @@ def rows(
         raise InputError(f"{name}: more than {MAX_KEYS:,} different keys")
     if not header:
         raise InputError(f"{name}: the JSON holds no readings")
-    # A row's place in a list is no name.
+    # Rows that are lists have no names, and so no header.
     yield [] if header[0] == "#1" else header
     for flat in objects([]):
         wanted = flat and (_is_sample(flat) or not own)
@@ -76,14 +78,14 @@ def _is_sample(flat: Flat) -> bool:
 def _lines(text: IO[str], name: str, skip: bool, notes: list[str]) -> Iterator[Flat]:
     bad, number = 0, 0
     while line := text.readline(MAX_VALUE_CHARS):
-        number, ended, line = number + 1, line.endswith("\n"), line.strip("\0\x1a\ufeff \t\n")
+        number += 1
+        ended = line.endswith("\n")
+        line = line.strip("\0\x1a\ufeff \t\n")
         flat = _of_line(line)
         if flat is None and line:
             # What a subscriber prints has payloads of plain words and of bytes too.
             if ended and not skip and line.startswith("{"):
-                raise InputError(
-                    f"{name}, line {number}: not valid JSON (--skip-bad-rows leaves such rows out)"
-                )
+                raise InputError(f"{name}, line {number}: not valid JSON{SKIP_HINT}")
             bad += 1
         yield flat or {}
     if bad:
@@ -92,24 +94,28 @@ def _lines(text: IO[str], name: str, skip: bool, notes: list[str]) -> Iterator[F
 
 def _of_line(line: str) -> Flat | None:
     found = _LINE.fullmatch(line.strip().removesuffix(","))
+    if found is None:
+        return None
     try:
-        flat = _flat(_DECODER.decode(found[2])) if found else None
+        flat = _flat(_DECODER.decode(found[2]))
     except (ValueError, RecursionError):
         return None
-    if found and found[1] and flat is not None:
-        # Before the payload, mosquitto_sub can print when it came, and its topic.
-        words = found[1].split()
-        topic = {"topic": words.pop()} if words and re.search("[A-SU-Ya-z]", words[-1]) else {}
-        flat = ({"received": " ".join(words)} if words else {}) | topic | flat
-    return flat
+    # Before the payload, mosquitto_sub can print when it came, and its topic.
+    words = (found[1] or "").split()
+    if not words:
+        return flat
+    topic = {"topic": words.pop()} if re.search("[A-SU-Ya-z]", words[-1]) else {}
+    return ({"received": " ".join(words)} if words else {}) | topic | flat
 
 
 def _items(text: IO[str], name: str, notes: list[str]) -> Iterator[Any]:
-    buffer, at, count, listed = "", 0, 0, None
+    buffer, at = "", 0
+    count, listed = 0, False
     while True:
         at = _BETWEEN.match(buffer, at).end()  # type: ignore[union-attr]
-        if at < len(buffer) and (buffer[at] == "]" or (not listed and buffer[at] == "[")):
-            at, listed = at + 1, buffer[at] == "["
+        if buffer.startswith("]" if listed else ("[", "]"), at):
+            listed = buffer[at] == "["
+            at += 1
             continue
         try:
             value, at = _DECODER.raw_decode(buffer, at)
@@ -122,10 +128,11 @@ def _items(text: IO[str], name: str, notes: list[str]) -> Iterator[Any]:
             if more := text.read(max(SNIFFED_CHARS, len(buffer) - at)):
                 buffer, at = buffer[at:] + more, 0
                 continue
-            if at < len(buffer) and (not count or "}" in buffer[error.pos :]):
+            if at == len(buffer):
+                return
+            if not count or "}" in buffer[error.pos :]:
                 raise InputError(f"{name}, item {count + 1}: not valid JSON: {error.msg}") from None
-            if at < len(buffer):
-                notes.append(f"item {count + 1} is cut short and was left out")
+            notes.append(f"item {count + 1} is cut short and was left out")
             return
         for item in [value] if listed else _unwrapped(value):
             count += 1

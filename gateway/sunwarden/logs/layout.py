@@ -10,9 +10,14 @@ from sunwarden.logs import vendors
 from sunwarden.logs.vendors import Vendor
 
 Row = tuple[int, list[str]]
-_TIME = re.compile(
-    r"\W?([A-Z][a-z]{2,8}\W+){0,2}[\d\sTZ:/.,+_-]*\d:\d[\d:].{0,16}|1\d{9}(\d{3}|\.\d+)?"
-)
+Recogniser = Callable[[str], bool]
+# A column's kind is told from this many of its first rows.
+SAMPLED_ROWS = 20
+MAX_TIME_CHARS = 60
+UNIX_TIME = r"1\d{9}(\d{3}|\.\d+)?"
+_TIME = re.compile(r"\W?([A-Z][a-z]{2,8}\W+){0,2}[\d\sTZ:/.,+_-]*\d:\d[\d:].{0,16}|" + UNIX_TIME)
+# A number or a time, perhaps with a unit after it.
+_NUMERIC = re.compile(r"\s*['+\-−]?[.,]?\d[^A-SU-Ya-df-z]*([A-Za-z%°/² ]{0,5})$")
 
 
 class Layout(NamedTuple):
@@ -29,18 +34,25 @@ class Layout(NamedTuple):
 def is_data(cells: list[str]) -> bool:
     """Whether most of a row's filled cells, or at least three, are numbers or times."""
     filled = [cell for cell in cells if cell.strip()]
-    numeric = sum(
-        bool(re.match(r"\s*['+\-−]?[.,]?\d[^A-SU-Ya-df-z]*([A-Za-z%°/² ]{0,5})$", c))
-        for c in filled
-    )
+    numeric = sum(bool(_NUMERIC.match(cell)) for cell in filled)
     return numeric > 0 and (numeric >= 3 or 2 * numeric >= len(filled))
 
 
 def has_time(row: list[str]) -> bool:
-    return any(len(cell) < 60 and _TIME.fullmatch(cell.strip()) for cell in row)
+    return any(len(cell) < MAX_TIME_CHARS and _TIME.fullmatch(cell.strip()) for cell in row)
 
 
-def find(lines: list[str], recognises: Callable[[str], bool]) -> Layout:
+def find(lines: list[str], recognises: Recogniser) -> Layout:
+    found = _likeliest(lines, recognises)
+    header = [cell.strip().lstrip("\ufeff") for cell in found.header]
+    while header and not header[-1]:
+        header.pop()
+    if found.named and is_data(header) and not any(map(recognises, header)):
+        return found._replace(at=-1, header=_numbered(len(found.header)), named=False)
+    return found._replace(header=header)
+
+
+def _likeliest(lines: list[str], recognises: Recogniser) -> Layout:
     declared = re.match(r"""\W*sep=(.)""", lines[0], re.IGNORECASE)
     delimiters = [declared[1]] if declared and declared[1] != '"' else [",", ";", "\t", "|"]
     heads = {delimiter: _split(lines, delimiter) for delimiter in delimiters}
@@ -49,15 +61,19 @@ def find(lines: list[str], recognises: Callable[[str], bool]) -> Layout:
     for delimiter, head in heads.items():
         if found := vendors.identify([row for _, row in head]):
             return Layout(delimiter, head, found[1], head[found[1]][1], vendor=found[0])
-    score, delimiter, at = max(_best_header(head, d, recognises) for d, head in heads.items())
-    bare = max((_bare(head, d) for d, head in heads.items()), key=_evenness)
-    head = heads[delimiter]
+    scores = {
+        delimiter: [_score(row, n, recognises) for n, (_, row) in enumerate(head)]
+        for delimiter, head in heads.items()
+    }
+    (known, wordy, filled), delimiter = max((max(own), key) for key, own in scores.items())
+    head, at = heads[delimiter], scores[delimiter].index((known, wordy, filled))
+    bare = max((_bare(own, key) for key, own in heads.items()), key=_evenness)
+    data = bare.head[bare.at + 1 :][:SAMPLED_ROWS]
+    data_width = max((sum(map(bool, row)) for _, row in data), default=0)
     # Words that are no channel's may still be a header, if they stand over the data.
-    filled = max((sum(map(bool, row)) for _, row in bare.head[bare.at + 1 :][:20]), default=0)
-    over = at <= bare.at and score[1] and score[2] > 1 and len(head[at][1]) >= filled
-    if bare.header and score[0] <= 0 and not over:
-        return bare
-    return Layout(delimiter, head, at, head[at][1])
+    over_data = at <= bare.at and len(head[at][1]) >= data_width
+    is_header = known > 0 or (wordy and filled > 1 and over_data)
+    return Layout(delimiter, head, at, head[at][1]) if is_header or not bare.header else bare
 
 
 def _split(lines: list[str], delimiter: str) -> list[Row]:
@@ -68,20 +84,15 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
         return [(1, [])]
 
 
-def _best_header(
-    head: list[Row], delimiter: str, recognises: Callable[[str], bool]
-) -> tuple[tuple[int, bool, int], str, int]:
-    def score(n: int, row: list[str]) -> tuple[int, bool, int]:
-        numeric = is_data(row)
-        if not row or (numeric and (n or has_time(row))):
-            return -1, False, 0
-        known = 0 if len(row) < 2 else len({cell for cell in row if recognises(cell)})
-        if not known and has_time(row):
-            return -1, False, 0
-        return known, not numeric, sum(map(bool, row))
-
-    scores = [score(n, row) for n, (_, row) in enumerate(head)]
-    return max(scores), delimiter, scores.index(max(scores))
+def _score(row: list[str], place: int, recognises: Recogniser) -> tuple[int, bool, int]:
+    """How like a header a row is: its known names, whether it is words, and its filled cells."""
+    numeric = is_data(row)
+    if not row or (numeric and (place or has_time(row))):
+        return -1, False, 0
+    known = 0 if len(row) < 2 else len({cell for cell in row if recognises(cell)})
+    if not known and has_time(row):
+        return -1, False, 0
+    return known, not numeric, sum(map(bool, row))
 
 
 def _bare(head: list[Row], delimiter: str) -> Layout:
@@ -89,7 +100,11 @@ def _bare(head: list[Row], delimiter: str) -> Layout:
     timed = [(n, len(row)) for n, (_, row) in enumerate(head) if len(row) > 1 and has_time(row)]
     width = mode(width for _, width in timed) if timed else 0
     first = next((n for n, own in timed if own > width / 2), 0)
-    return Layout(delimiter, head, first - 1, [f"#{n + 1}" for n in range(width)], named=False)
+    return Layout(delimiter, head, first - 1, _numbered(width), named=False)
+
+
+def _numbered(width: int) -> list[str]:
+    return [f"#{n + 1}" for n in range(width)]
 
 
 def _evenness(bare: Layout) -> tuple[bool, bool, int]:

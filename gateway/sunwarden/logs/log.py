@@ -4,12 +4,13 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from sunwarden.analysis import Reading
 from sunwarden.config import Config
 from sunwarden.errors import InputError
+from sunwarden.logs import zones
 from sunwarden.logs.files import read_files
 from sunwarden.logs.joining import join
 from sunwarden.logs.options import Options
@@ -28,19 +29,12 @@ class Log:
     _entries: Iterable[Entry]
 
     def __iter__(self) -> Iterator[Reading]:
-        last = latest = None
+        last, latest = inf, -inf
         for seconds, _, _, values, impossible in self._entries:
-            if last is None or latest is None:
-                yield Reading(seconds, values, None, impossible=impossible)
-                latest = seconds
-            elif seconds > last:
-                # After a reset the clock is wrong until it passes the latest time it had shown.
-                trusted = seconds > latest
-                yield Reading(seconds, values, seconds - last, trusted, 0.0, None, impossible)
-                latest = max(latest, seconds)
-            else:
-                yield Reading(seconds, values, None, trusted=False, impossible=impossible)
-            last = seconds
+            elapsed_s = seconds - last if seconds > last else None
+            # After a reset the clock is wrong until it passes the latest time it had shown.
+            yield Reading(seconds, values, elapsed_s, seconds > latest, impossible=impossible)
+            last, latest = seconds, max(latest, seconds)
 
 
 @contextmanager
@@ -55,11 +49,11 @@ def read_log(
 
     Raises `InputError` before giving a single reading if anything is wrong.
     """
-    try:
-        zone = ZoneInfo(options.timezone or timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"--timezone {options.timezone}: not a zone such as Etc/GMT-1") from None
-    paths, notes = [path] if isinstance(path, Path) else list(dict.fromkeys(path)), list[str]()
+    zone = zones.named(options.timezone or timezone)
+    if zone is None:
+        raise InputError(f"--timezone {options.timezone}: not a zone such as Etc/GMT-1")
+    paths = [path] if isinstance(path, Path) else list(dict.fromkeys(path))
+    notes: list[str] = []
     with tempfile.TemporaryFile() as store:
         try:
             files = read_files(paths, options, zone, store, progress, notes)
@@ -74,4 +68,4 @@ def read_log(
 
 
 def title(paths: Sequence[Path]) -> str:
-    return f"{paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1)
+    return f"{paths[0]} and {len(paths) - 1} more" if len(paths) > 1 else str(paths[0])

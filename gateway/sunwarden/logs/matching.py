@@ -4,11 +4,12 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
+from sunwarden.analysis.measure.logged_power import POWER
 from sunwarden.logs import numbers, units
 from sunwarden.logs.columns import Columns, column_at, recognise
 from sunwarden.logs.dialect import Dialect
 from sunwarden.logs.extras import EXTRAS, Extras
-from sunwarden.logs.names import ALIASES, POWER, QUANTITIES, loosely
+from sunwarden.logs.names import ALIASES, QUANTITIES, loosely
 from sunwarden.logs.table import Table
 from sunwarden.logs.times import Times
 from sunwarden.sdk import CHANNELS
@@ -29,15 +30,9 @@ def choose_columns(table: Table, times: Times, dialect: Dialect) -> tuple[Column
     if any(column.name not in loose for column in columns.columns):
         for column in columns.columns:
             column.guessed = column.name in loose
-    taken = [*times.indices, *times.suffixes, *(column.index for column in columns.columns)]
-    extras = Extras(table, unnamed, ALIASES, {*taken, *passed}, columns.columns[0].decimal)
-    columns.note_unused(
-        [
-            *taken,
-            *(column.index for column in dialect.spares.values()),
-            *(column.index for column in extras.columns),
-        ]
-    )
+    taken = {*times.indices, *times.suffixes, *(column.index for column in columns.columns)}
+    extras = Extras(table, unnamed, ALIASES, taken | passed, columns.columns[0].decimal)
+    columns.note_unused(taken | {c.index for c in (*dialect.spares.values(), *extras.columns)})
     return columns, extras
 
 
@@ -72,14 +67,14 @@ def _fits(table: Table, name: str, index: int) -> bool:
         column = column_at(table, name, index, QUANTITIES[name])
     except ValueError:
         return False
-    cells = [row[index] for row in table.first_rows if index < len(row)]
+    cells = table.first_cells(index)
     read = 0
     for cell in cells:
         with suppress(ValueError):
             parts = numbers.tidy(cell)
             own = units.named(parts[1]) if parts and parts[1] else column.unit
             read += own is not None and own.base == column.unit.base
-    return 2 * read > len(cells)
+    return read > len(cells) / 2
 
 
 def _none_known(table: Table, columns: Columns, times: Times) -> str:

@@ -7,8 +7,6 @@ from sunwarden.logs import units
 from sunwarden.logs.columns import alias_table
 from sunwarden.sdk import CHANNELS, Channel
 
-__all__ = ["ALIASES", "POWER", "QUANTITIES", "loosely"]
-
 QUANTITIES = CHANNELS | {POWER: Channel("W", -1e5, 1e7, 2)}
 ALIASES = alias_table(
     CHANNELS,

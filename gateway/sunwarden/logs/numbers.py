@@ -3,42 +3,16 @@
 import re
 from collections.abc import Iterable
 
-MISSING = frozenset(
-    [
-        "",
-        "-",
-        "--",
-        "---",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "inf",
-        "+inf",
-        "-inf",
-        "infinity",
-        "-infinity",
-        "#n/a",
-        "#na",
-        "#value!",
-        "#div/0!",
-        "#num!",
-        "#ref!",
-        "#nv",
-        "—",
-        "–",
-    ]
-)
+_MISSING_WORDS = "- -- --- — – ? na n/a n.a. null none nil missing"
+_NOT_FINITE = "nan -nan inf +inf -inf infinity -infinity"
+_SPREADSHEET_ERRORS = "#n/a #na #value! #div/0! #num! #ref! #nv"
+MISSING = frozenset(f"{_MISSING_WORDS} {_NOT_FINITE} {_SPREADSHEET_ERRORS}".split())
+DECIMAL_MARKS = frozenset(".,")
 # What loggers write in place of a reading that they do not have.
 SENTINELS = frozenset((-9999.0, -99999.0, -999999.0, -9999.9, -9999.99))
 # These too, except in milliamperes and the like, where they are everyday readings.
 SHORT_SENTINELS = frozenset((-999.0, -999.9, -999.99, -7999.0, -6999.0))
+ABOVE_SENTINELS = -900
 # A 16-bit count of tenths of an ampere wraps here. Programs that take Victron's signed count for
 # an unsigned one log a small negative current as just under it.
 WRAP_A, LEAST_WRAPPED_A = 6553.6, 6500.0
@@ -48,20 +22,18 @@ _SPACES = str.maketrans(
     | {chr(ord(char) + 0xFEE0): char for char in "0123456789.,+-"}  # Their full-width forms.
 )
 _NUMBER = re.compile(r"([+-]?[\d.,]++(?:[eE][+-]?\d+)?)([^\d]*2?)")
+# A space may group thousands. Before any other count of digits, it parts two numbers.
+_TWO_NUMBERS = re.compile(r"\d\s+(\d{1,2}|\d{4,})\b")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def tidy(cell: str) -> tuple[str, str] | None:
     """A cell as its digits and any unit after them; `None` if it is blank or marked as missing."""
     text = cell.strip().strip('="').strip()
-    if text.casefold() in MISSING:
+    if not text or text.casefold() in MISSING:
         return None
-    match = (
-        None
-        if re.search(r"\d\s+(\d{1,2}|\d{4,})\b", text)
-        else _NUMBER.fullmatch(text.translate(_SPACES))
-    )
-    if match is None:
+    match = _NUMBER.fullmatch(text.translate(_SPACES))
+    if match is None or _TWO_NUMBERS.search(text):
         raise ValueError
     return match[1], match[2]
 

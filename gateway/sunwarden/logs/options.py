@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+SKIP_HINT = " (--skip-bad-rows leaves such rows out)"
+
 
 @dataclass(frozen=True)
 class Options:

@@ -2,9 +2,11 @@
 
 import marshal
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
+from math import inf
 from typing import IO
 
+from sunwarden.logs.dates import EPOCH
 from sunwarden.logs.extras import essential
 from sunwarden.logs.table import Table
 from sunwarden.pv.units import HOUR_S
@@ -13,7 +15,8 @@ from sunwarden.pv.units import HOUR_S
 # are impossible.
 Entry = tuple[float, bool, int, dict[str, float], dict[str, float] | None]
 CHUNK = 2000
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# A zone's offset changes only on a quarter of an hour.
+QUARTER_S = 900
 
 
 class Spool:
@@ -57,49 +60,40 @@ class Spool:
 
 def to_utc(entries: Iterable[Entry], zone: tzinfo, table: Table) -> Iterator[Entry]:
     """The hour that autumn repeats is told apart by the order of the rows."""
-    quarter, offsets = None, (0.0, 0.0)
-    last: Entry | None = None
-    # While rows are an hour apart, a twin row is the repeated hour rather than a repeat.
-    step_s, first_pass = 0.0, False
-    for entry in entries:
-        seconds, is_utc, line, values, impossible = entry
+    quarter, last_s, last_values = None, -inf, dict[str, float]()
+    step_s, awaits_repeat = 0.0, False
+    for seconds, is_utc, line, values, impossible in entries:
         if not is_utc:
-            if seconds // 900 != quarter:
-                quarter = seconds // 900
-                wall = (_EPOCH + timedelta(seconds=seconds)).replace(tzinfo=zone)
-                first, second = (
-                    wall.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1)
-                )
-                offsets = first.total_seconds(), second.total_seconds()
-                if first < second:
-                    raise table.error(
-                        f"{wall:%Y-%m-%d %H:%M} did not exist in {zone}, so the logger ignores "
-                        f"daylight saving; give its fixed zone, as in --timezone {_fixed(first)}",
-                        line,
-                    )
-            early = seconds - offsets[0]
-            again = last is not None and (
-                early < last[0]
-                or (
-                    early == last[0]
-                    and (essential(values) != essential(last[3]) or step_s == HOUR_S)
-                )
-            )
-            entry = (seconds - offsets[1] if again else early, True, line, values, impossible)
-            if (
-                first_pass
-                and last
-                and offsets[0] == offsets[1]
-                and HOUR_S < early - last[0] <= 5400
-            ):
+            if seconds // QUARTER_S != quarter:
+                quarter = seconds // QUARTER_S
+                first_offset_s, second_offset_s = _offsets(seconds, zone, table, line)
+            early_s, late_s = seconds - first_offset_s, seconds - second_offset_s
+            second_pass = early_s < last_s
+            if early_s == last_s:
+                # A row given twice is a mere copy, unless the rows come an hour apart.
+                second_pass = step_s == HOUR_S or essential(values) != essential(last_values)
+            shown_twice = early_s != late_s
+            if awaits_repeat and not shown_twice and HOUR_S < early_s - last_s <= 1.5 * HOUR_S:
                 table.note(
                     f"before {table.source.place(line)}, an hour should repeat as daylight saving "
                     "ends; if the logger's clock never changes, give its fixed zone with --timezone"
                 )
-            first_pass = offsets[0] != offsets[1] and not again
-        yield entry
-        step_s, last = entry[0] - last[0] if last else 0.0, entry
+            awaits_repeat = shown_twice and not second_pass
+            seconds = late_s if second_pass else early_s
+        yield seconds, True, line, values, impossible
+        step_s = seconds - last_s
+        last_s, last_values = seconds, values
 
 
-def _fixed(offset: timedelta) -> str:
-    return f"Etc/GMT{-round(offset.total_seconds() / HOUR_S):+d}"
+def _offsets(local_s: float, zone: tzinfo, table: Table, line: int) -> tuple[float, float]:
+    """Seconds ahead of UTC, the first and the second time that a clock shows this."""
+    wall = (EPOCH + timedelta(seconds=local_s)).replace(tzinfo=zone)
+    first, second = (wall.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+    if first < second:
+        fixed = f"Etc/GMT{-round(first.total_seconds() / HOUR_S):+d}"
+        raise table.error(
+            f"{wall:%Y-%m-%d %H:%M} did not exist in {zone}, so the logger ignores "
+            f"daylight saving; give its fixed zone, as in --timezone {fixed}",
+            line,
+        )
+    return first.total_seconds(), second.total_seconds()

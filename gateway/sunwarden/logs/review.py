@@ -1,7 +1,7 @@
 """What is made of a whole log's values: which columns to refuse, and how to put its rows right."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
@@ -27,7 +27,7 @@ class Reviewed:
         self._columns = {column.name: column for file in files for column in file.columns}
         self._dropped: list[str] = []
         self._limits: dict[str, float] = {}
-        self._mends: list[Callable[[dict[str, float]], None]] = []
+        self._mend: currents.Mend | None = None
         if any(file.has_impossible for file in files):
             self._review_impossible()
         self._lives = sparse.lives(rows)
@@ -36,15 +36,16 @@ class Reviewed:
         spares = {key for file in files for key in file.spare_keys}
         self._devices = Devices(spares) if spares else None
 
-        some = [(e[0], e[3]) for e in islice(self, 0, None, rows.count // SURVEYED_ROWS + 1)]
-        if config is not None:
-            self._review_sizes(some, config)
-        values, vendors = [row for _, row in some], [file.vendor for file in files]
+        spread = islice(self, 0, None, rows.count // SURVEYED_ROWS + 1)
+        some = [(time, values) for time, _, _, values, _ in spread]
         span_s = some[-1][0] - some[0][0]
-        if mend := currents.find_mend(values, span_s, self._columns, vendors, notes):
-            self._mends.append(mend)
+        if config is not None:
+            self._review_sizes(some, span_s, config)
+        values, vendors = [row for _, row in some], [file.vendor for file in files]
+        self._mend = currents.find_mend(values, span_s, self._columns, vendors, notes)
+        if self._mend:
             for row in values:
-                mend(row)
+                self._mend(row)
         seen = (name for row in values for name in row if name not in self._dropped)
         self.channels = list(dict.fromkeys([*self._columns, *seen]))
 
@@ -61,8 +62,8 @@ class Reviewed:
             for name, limit in limits:
                 if not -limit <= values.get(name, 0.0) <= limit:
                     entry = (*entry[:4], {**(entry[4] or {}), name: values.pop(name)})
-            for mend in self._mends:
-                mend(values)
+            if self._mend:
+                self._mend(values)
             yield entry
 
     def _review_impossible(self) -> None:
@@ -78,14 +79,14 @@ class Reviewed:
             except ValueError as error:
                 self._refuse(column, error)
 
-    def _review_sizes(self, some: list[sizes.Row], config: Config) -> None:
-        for column in [*self._columns.values()]:
+    def _review_sizes(self, some: list[sizes.Row], span_s: float, config: Config) -> None:
+        expected = dict(sizes.expected(config, span_s))
+        for column in [own for own in self._columns.values() if own.name in expected]:
             try:
-                limit = sizes.review(column, some, config, self._notes)
+                if limit := sizes.review(column, some, expected[column.name], self._notes):
+                    self._limits[column.name] = limit
             except ValueError as error:
                 self._refuse(column, error)
-            else:
-                self._limits |= {column.name: limit} if limit else {}
         if "battery_voltage_v" in self._columns:
             sizes.compare_bank(some, config, self._notes)
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from sunwarden.analysis.measure.logged_power import POWER
 from sunwarden.config import Config
 from sunwarden.logs.columns import Column
-from sunwarden.logs.names import POWER
 from sunwarden.pv.units import DAY_S, HOUR_S
 
 # A time, and the values at it.
@@ -15,12 +15,15 @@ Row = tuple[float, dict[str, float]]
 OTHER_UNIT = 8.0
 # Cold and the edge of a cloud lift an array this far above its label, and no further.
 ABOVE_LABEL = 1.5
+# High values this many times below the least that is expected are in a larger unit.
+FAR_BELOW = 20
+# One lithium cell, such as powers a logger.
 CELL_V = 2.8, 4.4
 _SCALES = {"m{}": 1e-3, "0.01{}": 0.01, "0.1{}": 0.1, "{}": 1.0, "k{}": 1e3}
 
 
 class Size(NamedTuple):
-    """In a sound log, a channel's high values are from `least` to `most`, by what `source` is."""
+    """In a sound log, a channel's high values are from `least` to `most`. `source` says whose."""
 
     least: float
     most: float
@@ -29,15 +32,14 @@ class Size(NamedTuple):
     limit: float
 
 
-def review(column: Column, rows: list[Row], config: Config, notes: list[str]) -> float | None:
+def review(column: Column, rows: list[Row], size: Size, notes: list[str]) -> float | None:
     """The limit beyond which a value is a glitch. Raises `ValueError` if the unit is wrong."""
     name, base = column.name, column.unit.base
-    size = dict(_sizes(config, rows[-1][0] - rows[0][0])).get(name)
     values = [(time, abs(row[name])) for time, row in rows if row.get(name)]
-    if size is None or not values:
+    if not values:
         return None
     ranked = sorted(value for _, value in values)
-    low, high = ranked[len(ranked) // 10], ranked[len(ranked) * 9 // 10]
+    low, high = _deciles(ranked)
     over = [time for time, value in values if value > size.limit]
     # What starts sound is a failed sensor.
     failed = bool(over) and over[0] > values[0][0] and over[0] - rows[0][0] > DAY_S
@@ -46,14 +48,14 @@ def review(column: Column, rows: list[Row], config: Config, notes: list[str]) ->
     else:
         judged = sum(ranked) / sum(name in row for _, row in rows)
         too_large = judged > size.most and not failed
-    too_small = high < size.least / 20 and (column.unit.scale < 1 or _is_bare_power(column))
-    said, fitting = f"{high:.4g} {base} under {column.header!r}", _fitting(column, judged, size)
-    if fitting and (too_large or too_small) and not column.vouched:
+    too_small = high < size.least / FAR_BELOW and (column.unit.scale < 1 or _is_bare_power(column))
+    said = f"{high:.4g} {base} under {column.header!r}"
+    fitting = [] if column.vouched else _fitting(column, judged, size)
+    if fitting and (too_large or too_small):
+        vouch = f"; if it is right, say --unit {name}={base}" if column.unit.scale == 1 else ""
         raise ValueError(
             f"{said} {'cannot come from' if too_large else 'is too little for'} {size.source}. "
-            f"Give its unit, which may be --unit {name}={' or '.join(fitting)}"
-            + f"; if it is right, say --unit {name}={base}"
-            * (column.unit.scale == 1)
+            f"Give its unit, which may be --unit {name}={' or '.join(fitting)}{vouch}"
         )
     if column.guessed and name == "battery_voltage_v" and CELL_V[0] < low <= high < CELL_V[1]:
         raise ValueError(f"{said} is more like a logger's own cell than {size.source}")
@@ -63,7 +65,7 @@ def review(column: Column, rows: list[Row], config: Config, notes: list[str]) ->
     return size.limit
 
 
-def _sizes(config: Config, span_s: float) -> Iterator[tuple[str, Size]]:
+def expected(config: Config, span_s: float) -> Iterator[tuple[str, Size]]:
     """A `least` of 0 marks a current that is judged by its mean, since it may come in bursts."""
     array, battery = config.array, config.battery
     for names, label, least, unit in (
@@ -89,6 +91,10 @@ def _sizes(config: Config, span_s: float) -> Iterator[tuple[str, Size]]:
         yield from ((f"{name}_current_a", size) for name in ("battery", "charge", "load"))
 
 
+def _deciles(ranked: list[float]) -> tuple[float, float]:
+    return ranked[len(ranked) // 10], ranked[len(ranked) * 9 // 10]
+
+
 def _is_bare_power(column: Column) -> bool:
     return column.name == POWER and not column.header.lower().rstrip(")] ").endswith("w")
 
@@ -107,7 +113,7 @@ def compare_bank(rows: list[Row], config: Config, notes: list[str]) -> None:
     volts = sorted(row["battery_voltage_v"] for _, row in rows if "battery_voltage_v" in row)
     if config.battery is None or not volts:
         return
-    low, high = volts[len(volts) // 10], volts[len(volts) * 9 // 10]
+    low, high = _deciles(volts)
     for nominal_v in (6, 12, 24, 48):
         other = not 0.7 < nominal_v / config.battery.nominal_v < 1.4
         if other and 0.95 * nominal_v < low <= high < 1.25 * nominal_v:

@@ -13,6 +13,8 @@ from sunwarden.errors import InputError
 from sunwarden.logs import jsonrows, workbook
 from sunwarden.logs.options import Options
 
+_ENDLESS_DEVICES = ("zero", "urandom")
+
 
 @dataclass
 class Source:
@@ -30,10 +32,10 @@ class Source:
 
 
 @contextmanager
-def opened(path: Path, options: Options, name: str | None = None) -> Iterator[Source]:
-    name, notes = name or str(path), list[str]()
+def opened(path: Path, options: Options, name: str) -> Iterator[Source]:
+    """`path` must be `rereadable`. Messages call it by `name`."""
+    notes: list[str] = []
     with ExitStack() as stack:
-        path = stack.enter_context(rereadable(path))
         if workbook.is_workbook(path):
             part, added, rows = "row", 0, workbook.rows(path, name, options, notes)
         else:
@@ -57,7 +59,8 @@ def opened(path: Path, options: Options, name: str | None = None) -> Iterator[So
 @contextmanager
 def rereadable(path: Path) -> Iterator[Path]:
     """The file itself or, for a pipe, a copy: a file is read more than once."""
-    if not (path.is_fifo() or path.is_char_device()) or path.resolve().name in ("zero", "urandom"):
+    is_stream = path.is_fifo() or path.is_char_device()
+    if not is_stream or path.resolve().name in _ENDLESS_DEVICES:
         yield path
         return
     with tempfile.NamedTemporaryFile() as copy, path.open("rb") as pipe:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from sunwarden.logs.order import Entry
 
-# A channel is sparse if it has come back this often, and most of its values stand alone.
-LEAST_RETURNS = 8
+# A channel is sparse if it has come back this often, and this share of its values follow a gap.
+LEAST_RETURNS, RETURNING_SHARE = 8, 0.3
 # A value stands for this many of its usual intervals, and never for longer than an hour and a half.
 INTERVALS, LONGEST_S = 2.5, 5400.0
 
@@ -14,21 +14,22 @@ INTERVALS, LONGEST_S = 2.5, 5400.0
 def lives(entries: Iterable[Entry]) -> dict[str, float]:
     """The sparse channels, and the seconds for which a value of each stands."""
     gaps: dict[str, Counter[float]] = defaultdict(Counter)
-    present, left = Counter[str](), dict[str, float]()
+    present, last_seen = Counter[str](), dict[str, float]()
+    # Rows are counted a run at a time, while they have the same names.
     names, run, last = set[str](), 0, 0.0
     for time, _, _, values, _ in entries:
         if values.keys() != names:
             present.update(dict.fromkeys(names, run))
-            left |= dict.fromkeys(names, last)
-            for name in (values.keys() - names) & left.keys():
-                gaps[name][float(f"{time - left[name]:.2g}")] += 1
+            last_seen |= dict.fromkeys(names, last)
+            for name in (values.keys() - names) & last_seen.keys():
+                gaps[name][float(f"{time - last_seen[name]:.2g}")] += 1
             names, run = set(values), 0
         run, last = run + 1, time
     present.update(dict.fromkeys(names, run))
     usual = {
         name: median_of(own)
         for name, own in gaps.items()
-        if own.total() >= max(LEAST_RETURNS, 0.3 * present[name])
+        if own.total() >= max(LEAST_RETURNS, RETURNING_SHARE * present[name])
     }
     return {name: min(INTERVALS * s, LONGEST_S) for name, s in usual.items() if 0 < s <= LONGEST_S}
 

@@ -25,9 +25,9 @@ class Subjects:
         """The columns to `see` in each row. Refuses at once devices that take turns."""
         for index, name in enumerate(names if not table.options.where else ()):
             if _DEVICE.search(name) and not re.search("status|temp|state", name):
-                values = [row[index].strip() for row in table.first_rows if index < len(row)]
+                values = [cell.strip() for cell in table.first_cells(index)]
                 changes = sum(a != b for a, b in pairwise(values))
-                if changes > len(values) / 2 > len(set(values)) > 1:
+                if changes > len(values) / 2 and 1 < len(set(values)) < len(values) / 2:
                     raise table.error(
                         f"the rows of {len(set(values))} devices are interleaved; choose one, "
                         f'as in --where "{table.header[index]}={values[0]}"'

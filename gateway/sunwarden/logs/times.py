@@ -8,16 +8,17 @@ from itertools import pairwise
 
 from sunwarden.errors import InputError
 from sunwarden.logs import dates, units
+from sunwarden.logs.layout import SAMPLED_ROWS
 from sunwarden.logs.table import Table, fold
 from sunwarden.logs.timecolumns import NUMERIC, kind_of, locate
 from sunwarden.pv.units import DAY_S, HOUR_S
 
+# Patterns of a header and of its cells: AM or PM, then the zone.
 _SUFFIXES = (
     (".*", "[ap]m"),
     ("tz|zone|time_?zone|(utc_)?offset", r"z|utc|gmt|ces?t|(utc|gmt)?[+-]\d\d:?\d\d"),
 )
 _PLAIN_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]?\d)(?::([0-5]?\d))?")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)
 
 
 class UnknownOrder(InputError):
@@ -67,7 +68,8 @@ class Times:
 
     def read(self, text: str) -> tuple[float, bool]:
         """Raises `ValueError` if this is no time."""
-        if len(text) >= 19 and text[4] == "-" and text[13] == ":" and "1900" < text < "22":
+        looks_iso = len(text) >= 19 and text[4] == "-" and text[13] == ":"
+        if looks_iso and "1900" < text < "22":
             try:
                 moment = datetime.fromisoformat(text)
             except ValueError:
@@ -76,7 +78,7 @@ class Times:
                 self.has_clock = True
                 if moment.tzinfo:
                     return moment.timestamp(), True
-                return (moment - _EPOCH) / timedelta(seconds=1), False
+                return (moment - dates.EPOCH) / timedelta(seconds=1), False
         # Most rows have the date of the row before, and a plain time of day.
         before, _, clock = text.rpartition(" ")
         plain_s = _plain_clock(clock) if len(clock) < 9 else None
@@ -102,11 +104,7 @@ class Times:
                     f"as in --year {datetime.now(UTC).year}"
                 )
             return self._read_yearless(text, year)
-        if (
-            not self.order
-            and not re.match(r"\d{4}|.*[a-z]{3}", text)
-            and re.search(r"\d\D+\d+\D+\d", text)
-        ):
+        if not self.order and _needs_order(text):
             self.order = self._find_order()
         return dates.day_number(text, self.order or "dmy")
 
@@ -115,7 +113,7 @@ class Times:
         if not self.order and not re.search("[a-z]{3}", text):
             self.order = self._find_order(f" {first_year}")
         last, order = self._last_day, "mdy" if self.order in ("mdy", "ymd") else "dmy"
-        year = first_year if last is None else (_EPOCH + timedelta(last)).year
+        year = first_year if last is None else (dates.EPOCH + timedelta(last)).year
         years = (year,) if last is None else (year, year + 1, year - 1)
         days = [day for y in years if (day := dates.day_number(f"{text} {y}", order)) is not None]
         day = min(days, key=lambda day: abs(day - (last or 0)), default=None)
@@ -125,39 +123,39 @@ class Times:
     def _find_yearless(self) -> bool:
         """Whether most dates have no year. A few such are damaged rows."""
         width, lacking = len(self._table.header), []
-        for row in self._table.first_rows[:20]:
+        for row in self._table.first_rows[:SAMPLED_ROWS]:
             with suppress(ValueError):
                 lacking.append(dates.lacks_year(dates.split(self.text(row + [""] * width))[0]))
-        return 2 * sum(lacking) > len(lacking)
+        return sum(lacking) > len(lacking) / 2
 
     def _find_packing(self) -> int:
         """How many digits a time of day has that is written as 93000 or 0930, else 0."""
-        table, index = self._table, self.indices[-1]
-        cells = [row[index].strip() for row in table.first_rows if index < len(row)]
-        if len(self.indices) < 2 or not any(cells) or not all(c.isdigit() for c in cells if c):
+        index = self.indices[-1]
+        digits = "".join(cell.strip() for cell in self._table.first_cells(index))
+        if len(self.indices) < 2 or not digits.isdigit():
             return 0
-        skipped = table.skipped
-        longer = any(len(c := row[index].strip()) > 4 and c.isdigit() for _, row in table.rows())
-        table.skipped = skipped
+        with self._table.survey() as rows:
+            longer = any(len(cell := row[index].strip()) > 4 and cell.isdigit() for row in rows)
         return 6 if longer else 4
 
     def _read_number(self, value: float) -> tuple[float, bool]:
         # A clock that resets counts from zero again, in the unit that it had.
-        if self._epoch_unit and value < 1e8 * self._epoch_unit:
+        if self._epoch_unit and value < dates.FIRST_UNIX_S * self._epoch_unit:
             return value / self._epoch_unit, True
         found = dates.from_number(value)
         if found is None:
             raise ValueError
-        if found[1]:
-            self._epoch_unit = round(value / found[0])
+        seconds, is_utc = found
+        if is_utc:
+            self._epoch_unit = round(value / seconds)
         # Whole numbers as small as a spreadsheet's days may as well be seconds since midnight.
-        self.has_clock |= found[1] or not value.is_integer()
+        self.has_clock |= is_utc or not value.is_integer()
         return found
 
     def _locate_suffixes(self) -> list[int]:
         """Columns that hold the rest of the time: AM or PM, then the zone."""
         table, found = self._table, []
-        rows = [row for row in table.first_rows[:20] if len(row) >= len(table.header)]
+        rows = [row for row in table.first_rows[:SAMPLED_ROWS] if len(row) >= len(table.header)]
         if not rows or ":" not in self._joined(rows[0]):
             return []
         for header_pattern, cell_pattern in _SUFFIXES[: 1 if table.options.timezone else 2]:
@@ -175,36 +173,20 @@ class Times:
         for order in dates.ORDERS:
             if re.search(r"\W".join(f"{letter}{{1,4}}" for letter in order), fold(self.heading)):
                 return order
-        table, texts, orders = self._table, list[str](), ["dmy", "mdy"]
-        skipped = table.skipped
-        for _, row in table.rows():
-            try:
-                text = dates.split(self.text(row))[0] + year
-            except ValueError:
-                continue
-            if texts[-1:] != [text] and (
-                valid := [o for o in dates.ORDERS if dates.day_number(text, o)]
-            ):
-                texts.append(text)
-                orders = [order for order in orders if order in valid]
-                if len(orders) < 2 and len(texts) > 2:
-                    break
-        table.skipped = skipped
+        table = self._table
+        texts, orders = self._survey_dates(year)
         if not texts:
             return "dmy"
         readings = {o: [dates.day_number(text, o) or 0 for text in texts] for o in dates.ORDERS}
         adjacent = {
             o: sum(abs(b - a) == 1 for a, b in pairwise(days)) for o, days in readings.items()
         }
-        best = max(adjacent.values())
-        if best:
+        if best := max(adjacent.values()):
             orders = [o for o in dates.ORDERS if adjacent[o] == best and all(readings[o])] or orders
         elif orders and all(readings["ymd"]) and not re.match(r"\d{4}", texts[0]):
             table.note(f"{texts[0]!r} was read with the year last; if not, use --date-order ymd")
-        # Nobody writes the month first with points.
-        if orders == ["dmy", "mdy"] and (
-            readings["dmy"] == readings["mdy"] or re.match(r"\d+\.", texts[0])
-        ):
+        dotted = re.match(r"\d+\.", texts[0])  # Nobody writes the month first with points.
+        if orders == ["dmy", "mdy"] and (dotted or readings["dmy"] == readings["mdy"]):
             return "dmy"
         if len(orders) == 1:
             return orders[0]
@@ -213,6 +195,28 @@ class Times:
             "month first; say which with --date-order dmy or --date-order mdy"
         )
         raise UnknownOrder(refusal)
+
+    def _survey_dates(self, year: str) -> tuple[list[str], list[str]]:
+        """The file's dates, until they have ruled an order out, and the orders that are left."""
+        texts, orders = list[str](), ["dmy", "mdy"]
+        with self._table.survey() as rows:
+            for row in rows:
+                try:
+                    text = dates.split(self.text(row))[0] + year
+                except ValueError:
+                    continue
+                valid = [order for order in dates.ORDERS if dates.day_number(text, order)]
+                if valid and texts[-1:] != [text]:
+                    texts.append(text)
+                    orders = [order for order in orders if order in valid]
+                    if len(orders) < 2 and len(texts) > 2:
+                        break
+        return texts, orders
+
+
+def _needs_order(day: str) -> bool:
+    """Whether a date is three numbers, with neither a year of four digits first nor a name."""
+    return not re.match(r"\d{4}|.*[a-z]{3}", day) and bool(re.search(r"\d\D+\d+\D+\d", day))
 
 
 @lru_cache(maxsize=2048)

@@ -52,7 +52,7 @@ _RUN_IN = re.compile(
 )
 # As the last word of a name, these are units even where they do not fit.
 _NEVER_LABELS = frozenset(("v", "volt", "volts", "amp", "amps", "w", "watt", "watts", "wm2"))
-MAX_HEADER_CHARS = 300
+MAX_HEADER_CHARS, SHORT_TEXT_CHARS = 300, 8
 
 
 def named(text: str) -> Unit | None:
@@ -116,32 +116,31 @@ def stated(header: str, below: list[tuple[str, bool]], base: str) -> Unit:
     `below` has the column's cells beside the header, and whether each is in a row of units.
     """
     bracketed = split(header)[1]
-    found = set()
+    found: set[Unit] = set()
     bracketed = [text for text in bracketed if named(text)] or bracketed
     for text, is_unit in (*((text, True) for text in bracketed), *below):
-        if (unit := towards(named(text), base)) is not None:
+        meant_as_unit = is_unit or (len(text) < SHORT_TEXT_CHARS and not found)
+        if unit := towards(named(text), base):
             found.add(unit)
-        elif not _NOT_UNITS.fullmatch(fold(text).strip("()[]")) and (
-            is_unit or (len(text) < 8 and not found)
-        ):
+        elif meant_as_unit and not _NOT_UNITS.fullmatch(fold(text).strip("()[]")):
             raise ValueError(f"its unit {text.strip()!r} is not known")
-    spaced = _RUN_IN.sub(r" \g<0> ", unicodedata.normalize("NFKC", header[:MAX_HEADER_CHARS]))
-    words = split(spaced)[0].split("_")
-    for word in reversed(words if not found else ()):
-        if word == "mw":
-            raise ValueError("MW could be milliwatts or megawatts")
-        unit = towards(_UNITS.get(word), base)
-        # A lone letter or "adc" in a name is a unit only if it fits; "mV" always is one.
-        if unit and (
-            unit.base in (base, "another quantity")
-            or unit.scale not in (1, 5 / 9)
-            or (word == words[-1] and word in _NEVER_LABELS)
-        ):
-            found.add(unit)
-            break
     if len(found) > 1:
         raise ValueError("it is given two different units")
-    unit = found.pop() if found else Unit(base)
+    unit = found.pop() if found else _in_name(header, base)
     if unit.base != base:
         raise ValueError(f"its unit is not one of {base or 'a plain number'}")
     return unit
+
+
+def _in_name(header: str, base: str) -> Unit:
+    spaced = _RUN_IN.sub(r" \g<0> ", unicodedata.normalize("NFKC", header[:MAX_HEADER_CHARS]))
+    words = split(spaced)[0].split("_")
+    for word in reversed(words):
+        if word == "mw":
+            raise ValueError("MW could be milliwatts or megawatts")
+        if unit := towards(_UNITS.get(word), base):
+            # A lone letter or "adc" in a name is a unit only if it fits; "mV" always is one.
+            fits, prefixed = unit.base in (base, "another quantity"), unit.scale not in (1, 5 / 9)
+            if fits or prefixed or (word == words[-1] and word in _NEVER_LABELS):
+                return unit
+    return Unit(base)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from sunwarden.errors import InputError
+from sunwarden.logs.dates import MAX_OFFSET_H
 from sunwarden.logs.table import Table
 
 _OFFSET = re.compile(
@@ -23,27 +24,32 @@ _SUMMER = re.compile(r"summer|daylight|sommer|zomer|verano|verão|d.été|legale
 _TITLE = re.compile(r"time[ _]?zone\W{1,9}(.{1,60})|times? (?:are |is )?in (.{1,60})", re.I)
 
 
+def named(name: str) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
+
+
 def stated(table: Table, heading: str, site: ZoneInfo) -> tzinfo:
     """The file's own zone, or else the site's. An abbreviation must be one of the site's."""
     titles = [found[1] or found[2] for title in table.titles if (found := _TITLE.search(title))]
     seasons = [datetime(2025, month, 15, tzinfo=site) for month in (1, 7)]
     for text in (heading.replace("−", "-").replace("–", "-"), *titles):
-        for name in _NAME.findall(text):
-            try:
-                return ZoneInfo(name)
-            except (ZoneInfoNotFoundError, ValueError, OSError):
-                continue
+        if zone := next(filter(None, map(named, _NAME.findall(text))), None):
+            return zone
         if _SUMMER.search(text):
             return site
         if found := _OFFSET.search(text):
             sign, hours, minutes = found[1] or found[5], found[2] or found[6], found[3] or found[7]
-            size = float(f"{hours or 0}{found[4] or ''}".replace(",", ".")) + int(minutes or 0) / 60
-            offset = timedelta(hours=-size if sign == "-" else size)
+            fraction = (found[4] or "").replace(",", ".")
+            size_h = float(f"{hours or 0}{fraction}") + int(minutes or 0) / 60
+            offset = timedelta(hours=-size_h if sign == "-" else size_h)
             # Windows names a zone by its winter offset: "(UTC+01:00) Brussels, Madrid".
             by_cities = text in titles and re.match(r"\)\s*\w", text[found.end() :])
             if by_cities and offset == min(day.utcoffset() or timedelta() for day in seasons):
                 return site
-            if by_cities or size > 14:
+            if by_cities or size_h > MAX_OFFSET_H:
                 raise _unknown(table, found[0])
             return timezone(offset)
         if found := _ABBREVIATION.search(text):
