@@ -1,8 +1,11 @@
-"""Whether a day was watched through its hours of light."""
+"""How much time samples stand for, and whether a day was watched through its hours of light."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from sunwarden.pv import sun
+from sunwarden.records import Record, parse_time
+from sunwarden.records.gaps import take_step
 from sunwarden.records.times import day_span
 from sunwarden.sdk.site import Site
 
@@ -11,6 +14,16 @@ SLOT_S, SLOTS_A_DAY = 900, 96
 MOST_MISSED = 0.05
 # With no coordinates, the light to expect is what the days this near had at the same hour.
 NEAR_DAYS = 10
+
+
+def timed_samples(records: Iterable[Record]) -> Iterator[tuple[Record, float, float, float]]:
+    """Each sample, its time, the step since the one before, and the seconds that it stands for."""
+    last, recent_steps_s = 0.0, list[float]()
+    for record in records:
+        if record["kind"] == "sample":
+            time = parse_time(record["time"])
+            yield record, time, time - last, take_step(time - last, recent_steps_s)
+            last = time
 
 
 class Coverage:

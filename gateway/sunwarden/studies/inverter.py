@@ -7,13 +7,13 @@ from sunwarden.errors import InputError
 from sunwarden.pv import reliability
 from sunwarden.pv.reliability import Design
 from sunwarden.pv.units import HOUR_S
-from sunwarden.records import Record, parse_time
-from sunwarden.records.gaps import take_step
+from sunwarden.records import Record
+from sunwarden.studies.coverage import timed_samples
 
 # Milliseconds spent at each AC power and air temperature.
 Profile = Counter[tuple[float, float]]
 LEAST_HOURS = 20.0
-HOTTEST_JUNCTION_C = 175.0
+HOTTEST_JUNCTION_C, MOST_OVERLOAD = 175.0, 1.1
 CAVEAT = "MIL-HDBK-217F rates are a comparison between designs, not a forecast of service life."
 
 
@@ -25,13 +25,8 @@ def measured_profile(records: Iterable[Record], air_c: float | None) -> Profile:
     """
     by_hour: dict[int, Profile] = defaultdict(Counter)
     days_seen: dict[int, set[int]] = defaultdict(set)
-    last, had_power = 0.0, False
-    recent_steps_s: list[float] = []
-    for sample in records:
-        if sample["kind"] != "sample":
-            continue
-        time = parse_time(sample["time"])
-        span_s, last = take_step(time - last, recent_steps_s), time
+    had_power = False
+    for sample, time, _, span_s in timed_samples(records):
         power = sample.get("ac_power_w", sample.get("array_power_w"))
         if "ac_power_w" not in sample and {"load_current_a", "battery_voltage_v"} <= sample.keys():
             power = sample["load_current_a"] * sample["battery_voltage_v"]
@@ -41,7 +36,7 @@ def measured_profile(records: Iterable[Record], air_c: float | None) -> Profile:
             day, hour = divmod(int((time - span_s / 2) // HOUR_S), 24)
             by_hour[hour][float(f"{max(power, 0):.2g}"), round(temp_c)] += round(span_s * 1000)
             days_seen[hour].add(day)
-    hours = sum(each.total() for each in by_hour.values()) / 3.6e6
+    hours = sum(each.total() for each in by_hour.values()) / (1000 * HOUR_S)
     if had_power and not by_hour:
         raise InputError(
             "the data have no air_temp_c or battery_temp_c; give one with --air-temp-c"
@@ -63,7 +58,7 @@ def study(design: Design, profile: Profile) -> Record:
     """Failure rates add up over time, so the profile's rate is their time-weighted mean."""
     total, peak_w = profile.total(), max(power for power, _ in profile)
     hottest_c = max(design.junction_c(*point) for point in profile)
-    if peak_w > 1.1 * design.rated_w:
+    if peak_w > MOST_OVERLOAD * design.rated_w:
         raise InputError(
             f"the power reaches {peak_w:g} W, above the design's "
             f"{design.rated_w:g} W; raise --rated-w"
@@ -73,38 +68,35 @@ def study(design: Design, profile: Profile) -> Record:
             f"the switches would reach {hottest_c:.0f} °C and fail at once; "
             f"lower --on-ohm or --thermal-c-per-w"
         )
-    filters = {}
-    for name in ("L", "LCL"):
-        try:
-            parts = design.filter(lcl=name == "LCL")
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        weighted = [
-            [rate * time / total for rate in design.rates(parts, *point)]
-            for point, time in profile.items()
-        ]
-        rates = [sum(column) for column in zip(*weighted, strict=True)]
-        rate = reliability.bridge_rate(*rates)
-        filters[name] = {
-            "failures_per_million_h": round(rate, 3),
-            "mtbf_h": round(reliability.mtbf_h(rate)),
-            "switches_share_pct": round(400 * rates[0] / rate, 1),
-            "inductors_uh": [round(henries * 1e6, 1) for henries in parts.inductors_h],
-        }
-        if parts.capacitance_f:
-            filters[name]["capacitor_uf"] = round(parts.capacitance_f * 1e6, 2)
-            filters[name]["resonance_hz"] = round(
-                reliability.lcl_resonance_hz(
-                    parts.inductors_h[0], parts.inductors_h[1], parts.capacitance_f
-                )
-            )
     return {
-        "mean_power_w": round(sum(power * time for (power, _), time in profile.items()) / total, 1),
-        "mean_air_temp_c": round(
-            sum(temp * time for (_, temp), time in profile.items()) / total, 1
-        ),
+        "mean_power_w": round(sum(power * ms for (power, _), ms in profile.items()) / total, 1),
+        "mean_air_temp_c": round(sum(temp * ms for (_, temp), ms in profile.items()) / total, 1),
         "hottest_junction_c": round(hottest_c, 1),
-        "filters": filters,
+        "filters": {name: _filter(design, profile, lcl=name == "LCL") for name in ("L", "LCL")},
         "design": design._asdict(),
         "caveat": CAVEAT,
     }
+
+
+def _filter(design: Design, profile: Profile, *, lcl: bool) -> Record:
+    try:
+        parts = design.filter(lcl=lcl)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    total = profile.total()
+    weighted = [
+        [rate * ms / total for rate in design.rates(parts, *point)] for point, ms in profile.items()
+    ]
+    switch_rate, *filter_rates = map(sum, zip(*weighted, strict=True))
+    rate = reliability.bridge_rate(switch_rate, *filter_rates)
+    found: Record = {
+        "failures_per_million_h": round(rate, 3),
+        "mtbf_h": round(reliability.mtbf_h(rate)),
+        "switches_share_pct": round(100 * reliability.bridge_rate(switch_rate) / rate, 1),
+        "inductors_uh": [round(henries * 1e6, 1) for henries in parts.inductors_h],
+    }
+    if farads := parts.capacitance_f:
+        bridge_h, grid_h = parts.inductors_h
+        found["capacitor_uf"] = round(farads * 1e6, 2)
+        found["resonance_hz"] = round(reliability.lcl_resonance_hz(bridge_h, grid_h, farads))
+    return found

@@ -12,16 +12,19 @@ from sunwarden.config import Config
 from sunwarden.errors import InputError
 from sunwarden.pv import mppt_gain
 from sunwarden.pv.units import HOUR_S
-from sunwarden.records import Record, parse_time
-from sunwarden.records.gaps import take_step
-from sunwarden.studies.coverage import Coverage
+from sunwarden.records import Record
+from sunwarden.studies.coverage import Coverage, timed_samples
 
 LEAST_DAYS, LEAST_DAYLIGHT_H = 3, 4.0
 # A battery that fills stays full for longer than this, so a shorter gap does not hide it.
 SHORT_GAP_S = 1800.0
 # A usable gain below this will not repay a new controller.
 WORTHWHILE_PCT = 5.0
-TEMPERATURES_C, BATTERY_PER_12_V = (15, 30, 45, 65), (12.6, 13.5, 14.4)
+# The battery filled on a day when this share of the energy was turned away.
+FULL_SHARE = 0.03
+# The conditions for which the ideal gain is listed.
+POA_W_M2, TEMPERATURES_C, BATTERY_PER_12_V = 700, (15, 30, 45, 65), (12.6, 13.5, 14.4)
+VMP_PER_12_V = 17.5
 
 
 @dataclass
@@ -36,7 +39,7 @@ class _Energy:
     @property
     def was_short(self) -> bool:
         """Once the battery fills, extra energy only fills it sooner."""
-        return self.curtailed < 0.03 * self.held
+        return self.curtailed < FULL_SHARE * self.held
 
 
 def study(config: Config, records: Iterable[Record]) -> Record:
@@ -44,7 +47,7 @@ def study(config: Config, records: Iterable[Record]) -> Record:
         raise InputError("this site has an MPPT controller already; the study is for PWM sites")
     coverage = Coverage(config.site)
     begun = _daily(config, records, coverage)
-    # Even one on which the battery was seen to fill is left out, or the rest would be a biased few.
+    # A day seen only in part is left out even if its battery filled, or the rest would be biased.
     finished = {when: day for when, day in begun.items() if coverage.is_whole(when)}
     unfinished = len(begun) - len(finished)
     days = {
@@ -53,28 +56,24 @@ def study(config: Config, records: Iterable[Record]) -> Record:
         if day.daylight_h >= LEAST_DAYLIGHT_H and day.held > 0
     }
     if len(days) < LEAST_DAYS:
+        more = f". {unfinished} more were not seen from morning to evening" if unfinished else ""
         raise InputError(
-            f"only {len(days)} usable days, and {LEAST_DAYS} are needed. A "
-            f"day takes {LEAST_DAYLIGHT_H:g} "
-            "hours of daylight with no array fault, and with array voltage and current, battery "
-            "voltage or an RMS channel, and a module or air temperature"
-            + f". {unfinished} more were not seen from morning to evening"
-            * bool(unfinished)
+            f"only {len(days)} usable days, and {LEAST_DAYS} are needed. A day takes "
+            f"{LEAST_DAYLIGHT_H:g} hours of daylight with no array fault, and with array voltage "
+            f"and current, battery voltage or an RMS channel, and a module or air temperature{more}"
         )
     months: dict[str, list[_Energy]] = defaultdict(list)
     for when, energy in sorted(days.items()):
         months[f"{when:%Y-%m}"].append(energy)
-    whole = _summary(list(days.values()), config.array.strings)
-    peak, held = (sum(getattr(day, name) for day in days.values()) for name in ("peak", "held"))
+    strings = config.array.strings
+    whole = _summary(list(days.values()), strings)
+    peak, held = sum(day.peak for day in days.values()), sum(day.held for day in days.values())
     return {
         "worthwhile": whole["usable_gain_pct"] >= WORTHWHILE_PCT,
         **whole,
         "days_unfinished": unfinished,
-        "module_w": round(config.array.rated_w / config.array.strings),
-        "months": [
-            {"month": month, **_summary(some, config.array.strings)}
-            for month, some in months.items()
-        ],
+        "module_w": round(config.array.rated_w / strings),
+        "months": [{"month": month, **_summary(some, strings)} for month, some in months.items()],
         "cases": [
             {**case._asdict(), "gain_pct": round(mppt_gain.improvement_pct(peak, held, case), 1)}
             for case in mppt_gain.CASES
@@ -85,14 +84,8 @@ def study(config: Config, records: Iterable[Record]) -> Record:
 
 def _daily(config: Config, records: Iterable[Record], coverage: Coverage) -> dict[date, _Energy]:
     days: dict[date, _Energy] = defaultdict(_Energy)
-    zone, last = ZoneInfo(config.site.timezone), 0.0
-    recent_steps_s: list[float] = []
-    for sample in records:
-        if sample["kind"] != "sample":
-            continue
-        time = parse_time(sample["time"])
-        step_s, last = time - last, time
-        span_s = take_step(step_s, recent_steps_s)
+    zone = ZoneInfo(config.site.timezone)
+    for sample, time, step_s, span_s in timed_samples(records):
         if ARRAY_CODES.intersection(sample.get("faults", ())):
             continue
         if "array_power_w" in sample:
@@ -129,12 +122,8 @@ def _summary(days: list[_Energy], strings: int) -> Record:
 
 
 def _ideal_gains(config: Config) -> list[Record]:
-    model = System(config).model
-    scale = (
-        config.battery.nominal_v / 12
-        if config.battery
-        else max(1, round(config.array.vmp_v / 17.5))
-    )
+    model, battery = System(config).model, config.battery
+    scale = battery.nominal_v / 12 if battery else max(1, round(config.array.vmp_v / VMP_PER_12_V))
     return [
         {
             "cell_temp_c": temp_c,
@@ -143,5 +132,5 @@ def _ideal_gains(config: Config) -> list[Record]:
         }
         for temp_c in TEMPERATURES_C
         for volts in BATTERY_PER_12_V
-        if (gain := mppt_gain.ideal_gain(model.at(700, temp_c), volts * scale)) is not None
+        if (gain := mppt_gain.ideal_gain(model.at(POA_W_M2, temp_c), volts * scale)) is not None
     ]

@@ -23,13 +23,12 @@ def reference_cell(
 
     def at(resistor_ohm: float, poa: float, temp_c: float) -> Record:
         volts, found = sensor_design.on_resistor(model, resistor_ohm, poa, temp_c)
-        place = {
+        return {
             "resistor_ohm": resistor_ohm,
             "poa_w_m2": poa,
             "cell_temp_c": temp_c,
             "voltage_v": round(volts, 4),
-        }
-        return place | _quality(found, temp_c)
+        } | _quality(found, temp_c)
 
     return {
         **at(ohms, poa_w_m2, cell_temp_c),
@@ -45,20 +44,15 @@ def working_array(
     """The error along the array's curve, with the places where controllers hold it marked."""
     curve = model.at(poa_w_m2, cell_temp_c)
     voc = curve.voltage(0)
-    places = [(share * voc, "") for share in SHARES_OF_VOC] + [
-        (curve.mpp().voltage_v, "maximum power")
-    ]
+    places = [(share * voc, "") for share in SHARES_OF_VOC]
+    places.append((curve.mpp().voltage_v, "maximum power"))
     places += [(battery_v, "battery")] if battery_v and battery_v < voc else []
     points = []
     for volts, name in sorted(places):
         amps = curve.current(volts)
         if found := estimate(model, volts, amps, cell_temp_c):
-            point = {
-                "voltage_v": round(volts, 2),
-                "current_a": round(amps, 3),
-                **_quality(found, cell_temp_c),
-            }
-            points.append(point | {"at": name} if name else point)
+            point = {"voltage_v": round(volts, 2), "current_a": round(amps, 3)}
+            points.append(point | _quality(found, cell_temp_c) | ({"at": name} if name else {}))
     return {
         "poa_w_m2": poa_w_m2,
         "cell_temp_c": cell_temp_c,
@@ -68,12 +62,11 @@ def working_array(
 
 
 def _quality(found: Estimate, temp_c: float) -> Record:
+    error_pct = found.error_pct(temp_c, VOLTAGE_PCT, CURRENT_PCT, CELL_ERROR_C["back"])
     return {
         "s_voltage": round(found.s_voltage, 3),
         "s_current": round(found.s_current, 3),
         "s_temp": round(found.s_temp, 3),
         "total_sensitivity": round(sensor_design.total_sensitivity(found), 3),
-        "error_pct": round(
-            found.error_pct(temp_c, VOLTAGE_PCT, CURRENT_PCT, CELL_ERROR_C["back"]), 1
-        ),
+        "error_pct": round(error_pct, 1),
     }
