@@ -18,16 +18,8 @@ class Chemistry(NamedTuple):
 
     def scaled(self, cells: int) -> "Chemistry":
         """The same for cells in series."""
-        return Chemistry(
-            self.low_v * cells,
-            self.recovered_v * cells,
-            self.hungry_v * cells,
-            self.float_v * cells,
-            self.absorb_v * cells,
-            self.high_v * cells,
-            self.volts_per_c * cells,
-            tuple((volts * cells, charge) for volts, charge in self.rest),
-        )
+        rest = tuple((volts * cells, charge) for volts, charge in self.rest)
+        return Chemistry._make([*(volts * cells for volts in self[:-1]), rest])
 
     def state_of_charge(self, rest_v: float) -> float | None:
         """From 0 to 1, extended in a straight line past the ends of the curve."""

@@ -22,6 +22,10 @@ SPREADS = {
 }
 # Errors of outdoor measurements repeat from point to point, so more than this many add nothing.
 INDEPENDENT_POINTS = 300
+# A point's usual distance from its curve, and that beyond which it counts for less and less.
+USUAL_DISTANCE, SOFT_DISTANCE = 0.01, 0.03
+# A parameter is fitted if the points leave less than this share of its spread.
+MOST_REMAINING = 0.5
 
 
 class Measured(NamedTuple):
@@ -45,20 +49,21 @@ class CurveFit(NamedTuple):
 def fit_curves(start: DiodeModel, points: Sequence[Measured]) -> CurveFit:
     """Robust least squares on each point's distance from its curve, starting from the label."""
     data = np.array(points, dtype=float).T
-    weight = min(1.0, (INDEPENDENT_POINTS / len(points)) ** 0.5) / 0.01
+    weight = min(1.0, (INDEPENDENT_POINTS / len(points)) ** 0.5) / USUAL_DISTANCE
 
     def solve(free: list[str]) -> Any:
         def residuals(x: Any) -> Any:
             distances = _distances(_vary(start, dict(zip(free, x, strict=True))), data)
             # Soft, so that a passing cloud or a bad sweep cannot pull the fit.
-            return np.concatenate([weight * distances / (1 + (distances / 0.03) ** 2) ** 0.25, x])
+            softening = (1 + (distances / SOFT_DISTANCE) ** 2) ** 0.25
+            return np.concatenate([weight * distances / softening, x])
 
         return least_squares(residuals, np.zeros(len(free)), bounds=(-4, 4))
 
     candidates = _within_reach(start, points)
     trial = solve(candidates)
     remaining = np.sqrt(np.diag(np.linalg.inv(trial.jac.T @ trial.jac)))
-    free = [name for name, share in zip(candidates, remaining, strict=True) if share < 0.5]
+    free = [name for n, name in enumerate(candidates) if remaining[n] < MOST_REMAINING]
     model = _vary(start, dict(zip(free, solve(free).x, strict=True))) if free else start
     misfit = 100 * float(np.median(np.abs(_distances(model, data))))
     return CurveFit(model, [name for name in SPREADS if name not in free], misfit)
@@ -72,26 +77,19 @@ def _within_reach(start: DiodeModel, points: Sequence[Measured]) -> list[str]:
     peaked = sum(p.at_peak for p in points) >= enough
     if shorted and opened:
         return list(SPREADS)
-    return [
-        "photocurrent_a",
-        *["saturation_a"] * (opened or peaked),
-        *["series_ohm"] * (opened and peaked),
-    ]
+    if opened and peaked:
+        return ["photocurrent_a", "saturation_a", "series_ohm"]
+    return ["photocurrent_a", "saturation_a"] if opened or peaked else ["photocurrent_a"]
 
 
 def _vary(start: DiodeModel, steps: dict[str, Any]) -> DiodeModel:
     """The saturation current is varied through Voc and the band gap through Voc's coefficient,
     which keeps the parameters nearly independent."""
     change = {name: float(steps.get(name, 0.0)) * spread for name, spread in SPREADS.items()}
-    photocurrent, thermal = (
-        start.photocurrent_a * exp(change["photocurrent_a"]),
-        start.thermal_v * exp(change["thermal_v"]),
-    )
-    voc = (
-        start.thermal_v
-        * log(start.photocurrent_a / start.saturation_a)
-        * exp(change["saturation_a"])
-    )
+    photocurrent = start.photocurrent_a * exp(change["photocurrent_a"])
+    thermal = start.thermal_v * exp(change["thermal_v"])
+    start_voc = start.thermal_v * log(start.photocurrent_a / start.saturation_a)
+    voc = start_voc * exp(change["saturation_a"])
     return replace(
         start,
         photocurrent_a=photocurrent,
@@ -118,12 +116,8 @@ def _distances(model: DiodeModel, data: Any) -> Any:
     slope = diode / thermal + shunt
     lever = 1 + model.series_ohm * slope
     steepness = slope / lever * volts / light
-    off_curve = (
-        (light - diode + dark - junction * shunt - amps)
-        / lever
-        / light
-        / np.hypot(1, 0.7 * steepness)
-    )
+    excess_a = light - diode + dark - junction * shunt - amps
+    off_curve = excess_a / lever / light / np.hypot(1, 0.7 * steepness)
     peaks = at_peak > 0
     off_peak = 0.04 * np.log((slope / lever * volts)[peaks] / amps[peaks])
     return np.concatenate([off_curve, off_peak])

@@ -3,13 +3,7 @@
 from math import exp, inf
 from typing import NamedTuple
 
-from sunwarden.pv.diode import (
-    BANDGAP_PER_K,
-    BOLTZMANN_EV,
-    KELVIN,
-    REFERENCE_K,
-    DiodeModel,
-)
+from sunwarden.pv.diode import BANDGAP_PER_K, BOLTZMANN_EV, KELVIN, REFERENCE_K, DiodeModel
 
 
 class Estimate(NamedTuple):
@@ -100,5 +94,6 @@ def from_two_states(
         if excess == before:
             break
         step = excess * (temp_c - before_c) / (before - excess)
-        before_c, before, temp_c = temp_c, excess, min(100.0, max(-40.0, temp_c + step))
+        before_c, before = temp_c, excess
+        temp_c = min(100.0, max(-40.0, temp_c + step))
     return None

@@ -9,6 +9,9 @@ from sunwarden.pv.diode import DiodeModel, thermal_voltage_for, with_voc_coeffic
 # De Soto lets all leakage fade with the light, but measured modules keep some: about this share
 # of the rated short-circuit current, at the rated open-circuit voltage.
 DARK_LEAK = 0.01
+# A peak at half of Voc and Isc would be a resistor's, and no diode's.
+LEAST_PEAK_SHARE = 0.52
+MOST_MODULE_A = 40
 
 
 class Label(NamedTuple):
@@ -30,15 +33,15 @@ def check_label(label: Label) -> None:
         if not value > 0:
             raise ValueError(f"{name} = {value:g} must be above 0")
     for name, value in (("isc_a", isc), ("imp_a", imp)):
-        if value > 40:
+        if value > MOST_MODULE_A:
             raise ValueError(f"{name} = {value:g} is too much for one module: is it in mA, not A?")
     if vmp >= voc:
         raise ValueError(f"vmp_v = {vmp:g} must be below voc_v = {voc:g}: are they swapped?")
     if imp >= isc:
         raise ValueError(f"imp_a = {imp:g} must be below isc_a = {isc:g}: are they swapped?")
-    if vmp < 0.52 * voc:
+    if vmp < LEAST_PEAK_SHARE * voc:
         raise ValueError(f"vmp_v = {vmp:g} is too far below voc_v = {voc:g}; about 80% is usual")
-    if imp < 0.52 * isc:
+    if imp < LEAST_PEAK_SHARE * isc:
         raise ValueError(f"imp_a = {imp:g} is too far below isc_a = {isc:g}; about 93% is usual")
     # Labels of cut and shingled modules count every piece, so few volts a cell prove nothing.
     if not 0.08 <= voc / cells <= 3:
@@ -74,14 +77,9 @@ def fit_label(label: Label, dark_leak: float = DARK_LEAK) -> DiodeModel:
     series, diode_at_voc, shunt = solution
     saturation = diode_at_voc * exp(-label.voc_v / thermal)
     photocurrent = diode_at_voc - saturation + label.voc_v * shunt
+    dark_share = min(1.0, dark_leak * label.isc_a / label.voc_v / shunt)
     model = DiodeModel(
-        photocurrent,
-        saturation,
-        series,
-        1 / shunt,
-        thermal,
-        isc_per_c,
-        dark_shunt_share=min(1.0, dark_leak * label.isc_a / label.voc_v / shunt),
+        photocurrent, saturation, series, 1 / shunt, thermal, isc_per_c, dark_shunt_share=dark_share
     )
     return with_voc_coefficient(model, voc_per_c)
 
@@ -105,10 +103,8 @@ def _solve(label: Label, thermal: float) -> tuple[float, float, float] | None:
         short, peak = voc - isc * series, voc - vmp - imp * series
         at_short, at_peak = 1 - exp(-short / thermal), 1 - exp(-peak / thermal)
         determinant = at_short * peak - at_peak * short
-        return (
-            (isc * peak - imp * short) / determinant,
-            (at_short * imp - at_peak * isc) / determinant,
-        )
+        diode = (isc * peak - imp * short) / determinant
+        return diode, (at_short * imp - at_peak * isc) / determinant
 
     def still_rising(series: float) -> bool:
         diode, shunt = through_points(series)

@@ -30,9 +30,8 @@ def capacitor_rate(air_c: float, capacitance_f: float, stress: float) -> float:
     The handbook's capacitance factor takes microfarads, where the paper put in farads.
     """
     size: float = (capacitance_f * 1e6) ** 0.09
-    return (
-        0.00037 * _arrhenius(0.15 / _BOLTZMANN_EV, air_c) * size * ((stress / 0.6) ** 5 + 1) * 100
-    )
+    heat = _arrhenius(0.15 / _BOLTZMANN_EV, air_c)
+    return 0.00037 * heat * size * ((stress / 0.6) ** 5 + 1) * 100
 
 
 def bridge_rate(mosfet: float, *filter_parts: float) -> float:
@@ -112,9 +111,8 @@ class Design(NamedTuple):
         """Equations 15 and 16. Each switch conducts for half the time, and blocks for the rest."""
         rms_a = power_w / self.ac_voltage_v
         conduction_w = self.on_ohm * rms_a**2 / 2
-        switching_w = (
-            self.dc_voltage_v / 2 * (sqrt(2) * rms_a / pi) * self.transition_s * self.switching_hz
-        )
+        mean_a = sqrt(2) * rms_a / pi
+        switching_w = self.dc_voltage_v / 2 * mean_a * self.transition_s * self.switching_hz
         return air_c + self.thermal_c_per_w * (conduction_w + switching_w)
 
     def rates(self, parts: Filter, power_w: float, air_c: float) -> list[float]:

@@ -4,9 +4,11 @@ from functools import lru_cache
 from math import acos, asin, atan2, cos, degrees, exp, pi, radians, sin, tan
 from typing import NamedTuple
 
-from sunwarden.pv.units import HOUR_S
+from sunwarden.pv.units import DAY_S, HOUR_S
 
 SOLAR_CONSTANT_W_M2 = 1366.1
+# The sun's place among the stars is worked out once in this time.
+_ORBIT_STEP_S = 600
 
 
 class Sun(NamedTuple):
@@ -54,7 +56,7 @@ class Sky(NamedTuple):
 
 def position(unix_s: float, latitude: float, longitude: float) -> Sun:
     """The Astronomical Almanac's low-precision formulas: about 0.01° from 1950 to 2050."""
-    sin_dec, cos_dec, time_equation_h, extraterrestrial = _orbit(int(unix_s // 600))
+    sin_dec, cos_dec, time_equation_h, extraterrestrial = _orbit(int(unix_s // _ORBIT_STEP_S))
     hour = (unix_s / HOUR_S + longitude / 15 + time_equation_h) % 24
     return _towards(hour, sin_dec, cos_dec, latitude, extraterrestrial)
 
@@ -72,7 +74,7 @@ def day_length_h(declination: float, latitude: float) -> float:
 
 
 def declination_at(unix_s: float) -> float:
-    return degrees(asin(_orbit(int(unix_s // 600))[0]))
+    return degrees(asin(_orbit(int(unix_s // _ORBIT_STEP_S))[0]))
 
 
 def _towards(
@@ -91,8 +93,8 @@ def _towards(
 
 
 @lru_cache(maxsize=8)
-def _orbit(ten_minutes: int) -> tuple[float, float, float, float]:
-    days = (ten_minutes + 0.5) / 144 - 10957.5
+def _orbit(step: int) -> tuple[float, float, float, float]:
+    days = (step + 0.5) / (DAY_S // _ORBIT_STEP_S) - 10957.5  # Since noon on 1 January 2000.
     mean_longitude = 280.460 + 0.9856474 * days
     anomaly = radians(357.528 + 0.9856003 * days)
     ecliptic = radians(mean_longitude + 1.915 * sin(anomaly) + 0.020 * sin(2 * anomaly))
