@@ -154,7 +154,7 @@ class Columns:
                 values[name] = value
             elif (negative := column.unwrapped(value)) is not None:
                 values[name] = negative
-            elif abs(value) < 1e300:
+            elif abs(value) < 1e300:  # Infinity and NaN are merely missing.
                 self.impossible[name] += 1
                 if impossible is not None:
                     impossible[name] = value

@@ -54,6 +54,7 @@ def read_file(
     subjects: Subjects,
     progress: Progress | None,
 ) -> File:
+    """A file with a bad row is tried again, to learn whether --skip-bad-rows is worth advising."""
     try:
         return _Reader(source, options, subjects).read(zone, store, progress)
     except BadRow as error:

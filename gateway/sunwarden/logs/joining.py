@@ -31,7 +31,8 @@ def join(files: list[File], store: IO[bytes], notes: list[str]) -> Spool:
     """The order in which the files are given makes no difference."""
     files = sorted(files, key=lambda f: (next(iter(f.rows))[0], -f.rows.count, f.source.name))
     first = files[0].rows
-    if len(files) == 1 and first.count - 1 in (first.forwards, first.backwards):
+    runs_one_way = first.count - 1 in (first.forwards, first.backwards)
+    if len(files) == 1 and runs_one_way:
         return first
 
     def entries() -> Iterator[Entry]:
@@ -74,7 +75,8 @@ def _report(files: list[File], rows: Spool, merger: "_Merger", notes: list[str])
 
 
 class _Merger:
-    """Makes one row of neighbours with one time, and counts those that contradict each other."""
+    """Makes one row of neighbours with one time, and counts those that contradict each other.
+    `first` is the line of the first of those."""
 
     clashes = first = 0
 
