@@ -6,9 +6,12 @@ from sunwarden.analysis.sensors.memory import SensorMemory
 from sunwarden.analysis.sensors.symptom import Symptom, Verdict
 from sunwarden.analysis.system import System
 
-# The least steps that count, as a share of the capacity an hour and for one cell; the weight of
-# each; and the mean agreement, from -1 to 1, that settles the current's sign.
-LEAST_STEP_C, LEAST_STEP_V, STEP_WEIGHT, SURE_AGREEMENT = 0.005, 0.004, 0.06, 0.6
+# As shares of Isc: an array's current that shows its sensor to work, and one that plainly flows.
+WORKING, FLOWING = 0.02, 0.05
+# The least steps of a battery that count: as a share of the capacity an hour, and for one cell.
+LEAST_STEP_C, LEAST_STEP_V = 0.005, 0.004
+# The weight of each step, and the mean agreement, from -1 to 1, that settles the current's sign.
+STEP_WEIGHT, SURE_AGREEMENT = 0.06, 0.6
 
 
 def array_current(system: System, raw: Channels, heat: Heat, sole_charger: bool) -> Verdict:
@@ -18,25 +21,24 @@ def array_current(system: System, raw: Channels, heat: Heat, sole_charger: bool)
     volts, battery_a = raw.get("array_voltage_v", 0.0), raw.get("battery_current_a", 0.0)
     if amps is None:
         return None
-    if amps > 0.02 * system.isc_a:
+    if amps > WORKING * system.isc_a:
         return False
-    if amps < -0.05 * system.isc_a and raw.get("poa_w_m2", 1000) > 50:
+    if amps < -FLOWING * system.isc_a and raw.get("poa_w_m2", 1000) > 50:
         return Symptom("reversed", f"reads {amps:.2f} A: it may be wired backwards")
     charging_a = min(battery_a, raw.get("charge_current_a", battery_a))
-    if amps >= system.noise_a or not sole_charger or charging_a < 0.05 * system.isc_a:
+    if amps >= system.noise_a or not sole_charger or charging_a < FLOWING * system.isc_a:
         return None
     # A hot array that is left open, because something else charges, stands as low as this.
     open_v = system.model.at(1000, heat.cell_c + heat.error_c).voltage(0)
-    if 0.4 * system.voc_v < volts < min(0.85 * system.voc_v, 0.95 * open_v) or (
-        volts > 1 and system.shunt
-    ):
+    loaded = 0.4 * system.voc_v < volts < min(0.85 * system.voc_v, 0.95 * open_v)
+    if loaded or (system.shunt and volts > 1):
         return Symptom("dead", "reads nothing while the array is loaded and the battery charges")
     return None
 
 
 def array_voltage(system: System, raw: Channels) -> Verdict:
     volts = raw.get("array_voltage_v")
-    if volts is None or raw.get("array_current_a", 0.0) < 0.05 * system.isc_a:
+    if volts is None or raw.get("array_current_a", 0.0) < FLOWING * system.isc_a:
         return None
     if volts > 0.05 * system.voc_v:
         return False
@@ -68,6 +70,5 @@ def battery_voltage(system: System, raw: Channels, leaps: bool) -> Verdict:
         return Symptom("loose", "keeps falling away and coming back: its wire may be loose")
     if 0.5 * limits.low_v < volts < 1.6 * limits.high_v:
         return False
-    return Symptom(
-        "implausible", f"reads {volts:.1f} V, which does not fit the battery's nominal_v"
-    )
+    words = f"reads {volts:.1f} V, which does not fit the battery's nominal_v"
+    return Symptom("implausible", words)

@@ -37,7 +37,9 @@ def judge(seen: float | None, least: float) -> Verdict:
     if seen is None or least < DEAD_FROM_W_M2:
         return None
     dead = seen < DEAD * least
-    if not dead and (least < SHADED_FROM_W_M2 or seen >= SHADED * least):
-        return None if least < SHADED_FROM_W_M2 else False
+    if not dead and least < SHADED_FROM_W_M2:
+        return None
+    if seen >= SHADED * least:
+        return False
     words = f"reads {seen:.0f} W/m² while the array shows at least {least:.0f}"
     return Symptom("dead" if dead else "shaded", words)

@@ -1,5 +1,7 @@
 """A channel that repeats one value while the world moves."""
 
+from math import inf
+
 from msgspec import Struct
 
 from sunwarden.analysis.reading import Channels
@@ -18,7 +20,9 @@ WITNESSES = {
     "air_temp_c": ("poa_w_m2", "array_current_a", "array_voltage_v"),
     "battery_voltage_v": ("battery_current_a",),
 }
-MOVES_TO_PROVE = 3
+MOVES_TO_DOUBT, MOVES_TO_PROVE = 2, 3
+# How long a value must repeat: of light, of most channels, and of one that can rest for hours.
+LIGHT_PROOF_S, PROOF_S, LONG_PROOF_S = 900.0, 3 * HOUR_S, 20 * HOUR_S
 
 
 class Stillness(Struct, array_like=True):
@@ -45,7 +49,7 @@ class StuckWatch:
     def is_sticking(self, name: str, value: float | None) -> bool:
         """Not proved yet, but too doubtful to accuse another channel with."""
         still = self.still.get(name)
-        return still is not None and still.moves >= 2 and still.value == value != 0
+        return still is not None and still.moves >= MOVES_TO_DOUBT and still.value == value != 0
 
     def is_stuck(self, name: str, value: float, raw: Channels, span_s: float) -> bool:
         still = self.still.get(name)
@@ -54,28 +58,26 @@ class StuckWatch:
             return False
         still.seconds += span_s
         for witness in WITNESSES[name]:
-            seen = raw.get(witness)
-            if (
-                seen is not None
-                and abs(seen - still.anchors.setdefault(witness, seen)) > self._moves[witness]
-            ):
+            if (seen := raw.get(witness)) is None:
+                continue
+            if abs(seen - still.anchors.setdefault(witness, seen)) > self._moves[witness]:
                 still.moves += 1
                 still.anchors[witness] = seen
         return still.moves >= MOVES_TO_PROVE and still.seconds >= self._proof_s(name, value)
 
     def _proof_s(self, name: str, value: float) -> float:
         if name == "poa_w_m2":
-            return 900.0 if value > 20 else float("inf")
+            return LIGHT_PROOF_S if value > 20 else inf
         if name.endswith("_temp_c"):
-            return 3 * HOUR_S if name == "module_temp_c" else 20 * HOUR_S
+            return PROOF_S if name == "module_temp_c" else LONG_PROOF_S
         # Zero is what a dead array gives too.
         if abs(value) <= 0.4 * self._moves.get(name, 0.05):
-            return float("inf")
+            return inf
         # A mains charger can hold a battery at one value for good, unless it is read very finely.
         if name == "battery_voltage_v" and value > self.system.charging_v:
-            return float("inf") if round(value, 2) == value else 20 * HOUR_S
+            return inf if round(value, 2) == value else LONG_PROOF_S
         # A controller can hold a coarsely read voltage, or a full battery's current, at one value
         # for an afternoon, but not for a day.
         coarse = round(value, 1) == value
         held = name == "array_current_a" and abs(value) < 0.1 * self.system.isc_a
-        return 20 * HOUR_S if coarse or held else 3 * HOUR_S
+        return LONG_PROOF_S if coarse or held else PROOF_S

@@ -9,8 +9,10 @@ from sunwarden.pv.units import HOUR_S
 
 # No module gets hotter than this, nor this much colder than its climate's usual day.
 HOTTEST_C, BELOW_USUAL_C = 100.0, 45.0
-# In less light than the first a module is as warm as the air; in the second it is much warmer.
+# In dim light a module is as warm as the air, and in strong light much warmer.
 DIM_W_M2, STRONG_W_M2 = 25.0, 450.0
+# The sine of a low sun's elevation, and how long the night's temperature stands in for the air's.
+LOW_SUN, NIGHT_HOLDS_S = 0.15, 14 * HOUR_S
 # For a rise over the air, and for one over the last night, which includes the air's own warming:
 # the degrees in full sun that prove a thermometer sound, and the share of its usual rise that it
 # must have lost to be suspected.
@@ -19,9 +21,9 @@ OVER_AIR, OVER_NIGHT = (10.0, 0.25), (18.0, 0.42)
 HOTTER_C = 12.0
 
 
-def implausible(temp_c: float | None, usual_air_c: float | None) -> Symptom | None:
+def implausible(temp_c: float, usual_air_c: float | None) -> Symptom | None:
     coldest_c = (0.0 if usual_air_c is None else usual_air_c) - BELOW_USUAL_C
-    if temp_c is None or coldest_c < temp_c < HOTTEST_C:
+    if coldest_c < temp_c < HOTTEST_C:
         return None
     return Symptom("implausible", f"reads {temp_c:.1f} °C, which cannot be")
 
@@ -29,11 +31,9 @@ def implausible(temp_c: float | None, usual_air_c: float | None) -> Symptom | No
 def detached(
     system: System, memory: SensorMemory, raw: Channels, now: Moment, suspected: bool
 ) -> Verdict:
-    back_c, air_c = raw.get("module_temp_c"), raw.get("air_temp_c")
-    if back_c is None:
-        return None
+    back_c, air_c = raw["module_temp_c"], raw.get("air_temp_c")
     light = _light(system, raw, now)
-    low_sun = now.sky is None or now.sky.sun.up < 0.15
+    low_sun = now.sky is None or now.sky.sun.up < LOW_SUN
     if max(light, now.light.cells_w_m2 or 0.0) < DIM_W_M2 and low_sun:
         memory.dark_c, memory.dark_age_s = back_c, now.when.age_s
         if air_c is not None:
@@ -41,7 +41,7 @@ def detached(
             memory.air_error_c += 0.1 * (air_c - back_c - memory.air_error_c)
     if air_c is not None:
         base_c, (proof, lost) = air_c - max(0.0, memory.air_error_c), OVER_AIR
-    elif memory.dark_c is not None and now.when.age_s - memory.dark_age_s < 14 * HOUR_S:
+    elif memory.dark_c is not None and now.when.age_s - memory.dark_age_s < NIGHT_HOLDS_S:
         base_c, (proof, lost) = memory.dark_c, OVER_NIGHT
     else:
         return None
@@ -74,6 +74,5 @@ def _voltage_says_hotter(system: System, now: Moment, light: float, back_c: floa
         return flow.open_v < curve.voltage(0)
     if not system.mppt or flow.on_v is None or flow.on_a is None:
         return None
-    return flow.on_v < (
-        curve.voltage(flow.on_a) if now.expectation.limited else curve.mpp().voltage_v
-    )
+    hot_v = curve.voltage(flow.on_a) if now.expectation.limited else curve.mpp().voltage_v
+    return flow.on_v < hot_v

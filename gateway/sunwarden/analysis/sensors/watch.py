@@ -49,9 +49,8 @@ class SensorWatch:
         raw = reading.channels
         verdicts = self._contradictions(raw, now, known, hints)
         for name in WITNESSES.keys() & raw.keys():
-            value = raw[name]
-            if self._stuck.is_stuck(name, value, raw, span_s):
-                words = f"has stayed at {value:g} while other channels moved"
+            if self._stuck.is_stuck(name, raw[name], raw, span_s):
+                words = f"has stayed at {raw[name]:g} while other channels moved"
                 verdicts[name] = Symptom("stuck", words)
             elif known.get(name) == "stuck":
                 moved = not self.memory.still[name].seconds
@@ -65,39 +64,29 @@ class SensorWatch:
                 verdicts[name] = False
         if not (known or pending or any(verdicts.values())):
             return []
-        values = {**raw, **reading.impossible} if reading.impossible else raw
+        values = {**raw, **(reading.impossible or {})}
+        accused = {name for name in values if name in known or f"sensor_fault/{name}" in pending}
         return [
             _sign(name, values[name], verdict, known.get(name))
             for name, verdict in sorted(verdicts.items())
-            if verdict
-            or (verdict is False and (name in known or f"sensor_fault/{name}" in pending))
-            if name in values
+            if verdict or (verdict is False and name in accused)
         ]
 
     def _contradictions(
-        self,
-        raw: Channels,
-        now: Moment,
-        known: Mapping[str, str],
-        hints: Hints,
+        self, raw: Channels, now: Moment, known: Mapping[str, str], hints: Hints
     ) -> dict[str, Verdict]:
-        system, usual_air_c = self.system, hints.usual_air_c
+        system, usual_c, leaps = self.system, hints.usual_air_c, hints.battery_voltage_leaps
         high_sun = now.sky is not None and now.sky.sun.up > HIGH_SUN
         sunlit = hints.frost < 0.5 and (raw["poa_w_m2"] > 50 if "poa_w_m2" in raw else high_sun)
+        sole_charger = sunlit and not hints.other_charger
         verdicts = {
-            "array_current_a": electrical.array_current(
-                system, raw, now.heat, sunlit and not hints.other_charger
-            ),
+            "array_current_a": electrical.array_current(system, raw, now.heat, sole_charger),
             "array_voltage_v": electrical.array_voltage(system, raw),
-            "battery_voltage_v": electrical.battery_voltage(
-                system, raw, hints.battery_voltage_leaps
-            ),
+            "battery_voltage_v": electrical.battery_voltage(system, raw, leaps),
             "battery_current_a": electrical.battery_current(system, self.memory, raw),
         }
         if "air_temp_c" in raw:
-            verdicts["air_temp_c"] = (
-                thermometer.implausible(raw["air_temp_c"], usual_air_c) or False
-            )
+            verdicts["air_temp_c"] = thermometer.implausible(raw["air_temp_c"], usual_c) or False
         # A current that may be stuck proves nothing of the light or the heat.
         frozen = self._stuck.is_sticking("array_current_a", raw.get("array_current_a"))
         if "poa_w_m2" in raw or "refcell_voltage_v" in raw:
@@ -105,7 +94,7 @@ class SensorWatch:
             verdicts["poa_w_m2"] = light.judge(raw.get("poa_w_m2"), least)
             verdicts["refcell_voltage_v"] = light.judge(light.refcell_w_m2(system, raw), least)
         if "module_temp_c" in raw:
-            back: Verdict = thermometer.implausible(raw["module_temp_c"], usual_air_c)
+            back: Verdict = thermometer.implausible(raw["module_temp_c"], usual_c)
             if back is None and not frozen:
                 back = thermometer.detached(system, self.memory, raw, now, "module_temp_c" in known)
             verdicts["module_temp_c"] = back
