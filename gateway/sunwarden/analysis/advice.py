@@ -81,10 +81,7 @@ ADVICE: dict[str, tuple[Severity, str]] = {
         "warning",
         "Restore the link, free space on the card, or raise max_mb under [storage].",
     ),
-    "journal_corrupt": (
-        "warning",
-        "The SD card may be failing: bring a new one.",
-    ),
+    "journal_corrupt": ("warning", "The SD card may be failing: bring a new one."),
     "journal_unwritable": (
         "warning",
         "Bring a new SD card. Until then, whatever has not been sent is lost at each power cut.",

@@ -1,7 +1,7 @@
 """Energy totals, and the `day` record with the yields of IEC 61724-1."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -13,11 +13,23 @@ from sunwarden.analysis.system import System
 from sunwarden.pv.mppt_gain import improvement_pct
 from sunwarden.pv.units import HOUR_S
 from sunwarden.records import Record
+from sunwarden.records.times import day_span
 
 # A longer jump is a clock being set, not a site that was dark.
 MOST_MISSED_DAYS = 92
 # A total is given if its quantity was known for this share of the time that matters to it.
 ENOUGH = 0.9
+# It is day above this share of rated power, or this light: sensed, or failing that a clear sky's.
+LIT_SHARE, LIT_W_M2, LIT_SKY_W_M2 = 0.02, 20, 200
+# Ratios over the few minutes of a dawn say nothing, so they need these hours of full sun.
+LEAST_YIELD_H = 0.02
+# The coverage that a healthy day needs to count towards the usual yield.
+USUAL_COVERAGE_PCT = 80
+_ENERGIES = ("array", "expected", "curtailed", "load", "ac", "light")
+# "peak" and "held" (at battery voltage) give the MPPT gain; "got" and "offered" judge a tracker.
+_TOTALS = (*_ENERGIES, "peak", "held", "got", "offered", "mpp")
+# A figure of the day, if it is known, and its decimal places.
+Fields = dict[str, tuple[float | None, int]]
 
 
 class Total(Struct, array_like=True, gc=False):
@@ -66,21 +78,6 @@ class Calendar(Struct):
     usual_wh: float | None = None
 
 
-_TOTALS = (
-    "array",
-    "expected",
-    "curtailed",
-    "load",
-    "ac",
-    "light",
-    "peak",
-    "held",
-    "got",
-    "offered",
-    "mpp",
-)
-
-
 class Days:
     def __init__(self, system: System, calendar: Calendar) -> None:
         self.system = system
@@ -106,28 +103,26 @@ class Days:
             today.trusted |= now.trusted
             return []
         date_now = datetime.fromtimestamp(now.time, self._zone).date()
-        self._span = self._bounds(date_now)
+        self._span = day_span(date_now, self._zone.key)
         if today is None:
             calendar.today = Day(date_now, {name: Total() for name in _TOTALS}, now.trusted)
             return []
         ahead = (date_now - today.date).days
-        if step_s and (first_fix or (ahead < 0 and not today.trusted)):
+        misdated = first_fix or (ahead < 0 and not today.trusted)
+        if step_s and misdated:
             today.date, today.trusted = date_now, now.trusted
             return []
-        if (
-            ahead == 0
-            or ahead == -1
-            or (ahead < 0 and not now.trusted and today.trusted and ahead > -3)
-        ):
+        # A clock that goes back a day ends none, nor one that goes back two as it loses its trust.
+        most_back = 2 if today.trusted and not now.trusted else 1
+        if -most_back <= ahead <= 0:
             return []
         if ahead > 0 and (dark_s := self._overlap_s(today.date, dark_from)):
             today.dark_s = (today.dark_s or 0.0) + dark_s
         ended = [self.record(today), *self._missed(today.date, ahead, dark_from)]
         energy = ended[0].get("array_energy_wh")
-        if healthy and energy and ended[0]["coverage_pct"] > 80:
-            calendar.usual_wh = (
-                energy if calendar.usual_wh is None else 0.8 * calendar.usual_wh + 0.2 * energy
-            )
+        if healthy and energy and ended[0]["coverage_pct"] > USUAL_COVERAGE_PCT:
+            usual = calendar.usual_wh
+            calendar.usual_wh = energy if usual is None else 0.8 * usual + 0.2 * energy
         totals = {name: Total(last=total.last) for name, total in today.totals.items()}
         calendar.today = Day(date_now, totals, now.trusted)
         return ended
@@ -139,9 +134,10 @@ class Days:
         assert today is not None
         totals, power = today.totals, now.flow.power_w
         today.covered_s += span_s
-        lit = (power or 0.0) > 0.02 * system.rated_w or (now.light.cells_w_m2 or 0.0) > 20
-        if now.light.cells_w_m2 is None and now.sky is not None:
-            lit = lit or now.sky.direct_w_m2 + now.sky.diffuse_w_m2 > 200
+        sensed = now.light.cells_w_m2
+        lit = (power or 0.0) > LIT_SHARE * system.rated_w or (sensed or 0.0) > LIT_W_M2
+        if sensed is None and now.sky is not None:
+            lit = lit or now.sky.direct_w_m2 + now.sky.diffuse_w_m2 > LIT_SKY_W_M2
         daylight_s = span_s if lit else 0.0
 
         gained = totals["array"].add(0.0 if power and power < 0 else power, span_s, daylight_s)
@@ -149,19 +145,18 @@ class Days:
             calendar.energy_wh = (calendar.energy_wh or 0.0) + gained
         if "ac_power_w" in channels or totals["ac"].known_s:
             # With a battery, AC is drawn at night too.
-            totals["ac"].add(
-                channels.get("ac_power_w"), span_s, span_s if system.battery else daylight_s
-            )
+            weight_s = span_s if system.battery else daylight_s
+            totals["ac"].add(channels.get("ac_power_w"), span_s, weight_s)
         volts, load_a = channels.get("battery_voltage_v"), channels.get("load_current_a")
-        totals["load"].add(
-            None if volts is None or load_a is None else volts * load_a, span_s, span_s
-        )
+        load_w = None if volts is None or load_a is None else volts * load_a
+        totals["load"].add(load_w, span_s, span_s)
         self.see_battery(volts)
         # After the first dark moment of a night, the rest add nothing to what depends on light.
         total, value = totals["light"], now.light.poa_w_m2
         if value is None and now.expectation.mpp is not None:
             total, value = totals["mpp"], now.expectation.mpp.power_w
-        if lit or not (value == 0 and total.last == 0 and total.known_s):
+        still_dark = value == 0 and total.last == 0 and total.known_s
+        if lit or not still_dark:
             self._add_light(now, totals, span_s, daylight_s)
 
     def see_battery(self, volts: float | None) -> None:
@@ -192,13 +187,10 @@ class Days:
             totals["offered"].hours += model.mpp.power_w * span_s / HOUR_S
 
     def record(self, day: Day) -> Record:
-        start, end = self._bounds(day.date)
-        totals, rated_w = day.totals, self.system.rated_w
-        array, expected, curtailed, load, ac, light, _, held = (
-            totals[n].value for n in _TOTALS[:8]
-        )
-        useful = ac if load is None else load
-        fields: dict[str, tuple[float | None, int]] = {
+        start, end = day_span(day.date, self._zone.key)
+        totals = day.totals
+        array, expected, curtailed, load, ac, light = (totals[name].value for name in _ENERGIES)
+        fields: Fields = {
             "coverage_pct": (min(100.0, 100 * day.covered_s / (end - start)), 1),
             "array_energy_wh": (totals["array"].hours if totals["array"].known_s else None, 2),
             "expected_energy_wh": (expected, 2),
@@ -211,29 +203,14 @@ class Days:
             "battery_max_v": (day.battery_max_v, 3),
             "blackout_h": (day.dark_s and min(day.dark_s, end - start) / HOUR_S, 1),
         }
-        reference_h, array_h, final_h = (
-            _ratio(light, 1000),
-            _ratio(array, rated_w),
-            _ratio(useful, rated_w),
-        )
-        fields["reference_yield_h"] = (reference_h, 3)
-        fields["array_yield_h"] = (array_h, 3)
-        fields["final_yield_h"] = (final_h, 3)
-        fields["capture_loss_h"] = (_difference(reference_h, array_h), 3)
-        fields["bos_loss_h"] = (_difference(array_h, final_h), 3)
-        # Ratios over the few minutes of a dawn say nothing.
-        least_wh = 0.02 * rated_w
-        if reference_h and reference_h > 0.02:
-            fields["performance_ratio"] = (_ratio(final_h, reference_h), 3)
+        fields |= _yields(self.system.rated_w, light, array, ac if load is None else load)
+        least_wh = LEAST_YIELD_H * self.system.rated_w
         if expected and expected > least_wh:
             fields["performance_index"] = (_ratio(array, expected), 3)
-        if held and held > least_wh:
+        if (held := totals["held"].value) and held > least_wh:
             fields["mppt_gain_pct"] = (improvement_pct(totals["peak"].hours, held), 1)
-        if totals["offered"].hours > least_wh:
-            fields["tracking_efficiency_pct"] = (
-                100 * totals["got"].hours / totals["offered"].hours,
-                1,
-            )
+        if (offered := totals["offered"].hours) > least_wh:
+            fields["tracking_efficiency_pct"] = (100 * totals["got"].hours / offered, 1)
         known = {
             name: round(x, places) + 0.0 for name, (x, places) in fields.items() if x is not None
         }
@@ -247,12 +224,23 @@ class Days:
             yield {"date": day.isoformat(), "coverage_pct": 0.0, **dark}
 
     def _overlap_s(self, day: date, since: float) -> float:
-        start, end = self._bounds(day)
+        start, end = day_span(day, self._zone.key)
         return max(0.0, end - max(start, since))
 
-    def _bounds(self, day: date) -> tuple[float, float]:
-        start, end = (datetime.combine(day + timedelta(n), time(), self._zone) for n in (0, 1))
-        return start.timestamp(), end.timestamp()
+
+def _yields(rated_w: float, light: float | None, array: float | None, used: float | None) -> Fields:
+    reference_h, array_h = _ratio(light, 1000), _ratio(array, rated_w)
+    final_h = _ratio(used, rated_w)
+    fields = {
+        "reference_yield_h": (reference_h, 3),
+        "array_yield_h": (array_h, 3),
+        "final_yield_h": (final_h, 3),
+        "capture_loss_h": (_difference(reference_h, array_h), 3),
+        "bos_loss_h": (_difference(array_h, final_h), 3),
+    }
+    if reference_h and reference_h > LEAST_YIELD_H:
+        fields["performance_ratio"] = (_ratio(final_h, reference_h), 3)
+    return fields
 
 
 def _ratio(a: float | None, b: float) -> float | None:

@@ -9,6 +9,7 @@ from sunwarden.sdk import CHANNELS, Check
 
 # Fixed, so that one log always gives the same output.
 STREAM = "replay"
+PROGRESS_EVERY_ROWS = 1024
 
 
 def replay(
@@ -24,7 +25,7 @@ def replay(
     """
     analyser, site, seq = analyser or Analyser(config, checks), config.site.id, 0
     for count, reading in enumerate(readings):
-        if progress and not count & 1023:
+        if progress and count % PROGRESS_EVERY_ROWS == 0:
             progress(count)
         for body in analyser.analyse(reading):
             seq += 1

@@ -8,6 +8,7 @@ from sunwarden.analysis.system import System
 from sunwarden.records import Record
 from sunwarden.sdk import CHANNELS
 
+LEAST_TRACKING_W_M2 = 200
 _SCALES = {name: 10.0**channel.decimals for name, channel in CHANNELS.items()}
 
 
@@ -19,14 +20,14 @@ def fill_sample(
     energy_wh: float | None,
     clear_day_w: float | None,
 ) -> None:
-    """Add the channels and what was derived. `(x * k + 0.5) // 1.0 / k` rounds with no call."""
+    """Add the channels and what was derived. `(x * k + 0.5) // 1.0 / k` is a faster `round`."""
     scale_of, flow, model = _SCALES.get, now.flow, now.expectation
     for name, value in channels.items():
         scale = scale_of(name)
         record[name] = (value * scale + 0.5) // 1.0 / scale if scale else float(f"{value:.7g}")
-    watt = 1000.0 if system.rated_w < 20 else 100.0 if system.rated_w < 500 else 10.0
+    watt_scale = 1000.0 if system.rated_w < 20 else 100.0 if system.rated_w < 500 else 10.0
     if flow.power_w is not None:
-        record["array_power_w"] = (flow.power_w * watt + 0.5) // 1.0 / watt
+        record["array_power_w"] = (flow.power_w * watt_scale + 0.5) // 1.0 / watt_scale
     if energy_wh is not None:
         record["array_energy_wh"] = int(energy_wh * 100) / 100
     if not system.mppt:
@@ -41,13 +42,13 @@ def fill_sample(
             record["poa_estimate_error_pct"] = (error_pct * 10.0 + 0.5) // 1.0 / 10.0
     if model.mpp is not None:
         peak_w = model.mpp.power_w
-        record["mpp_power_w"] = (peak_w * watt + 0.5) // 1.0 / watt
+        record["mpp_power_w"] = (peak_w * watt_scale + 0.5) // 1.0 / watt_scale
         if is_tracking(system, now) and flow.power_w is not None:
             record["tracking_efficiency_pct"] = round(100 * flow.power_w / peak_w, 1)
     if model.expected_w is not None:
-        record["expected_power_w"] = (model.expected_w * watt + 0.5) // 1.0 / watt
+        record["expected_power_w"] = (model.expected_w * watt_scale + 0.5) // 1.0 / watt_scale
     if model.curtailed_w is not None:
-        record["curtailed_power_w"] = (model.curtailed_w * watt + 0.5) // 1.0 / watt
+        record["curtailed_power_w"] = (model.curtailed_w * watt_scale + 0.5) // 1.0 / watt_scale
     if clear_day_w is not None:
         record["clear_day_power_w"] = clear_day_w
     if now.expected_ac_w is not None:
@@ -67,7 +68,7 @@ def fill_battery(record: Record, figures: Figures) -> None:
 def is_tracking(system: System, now: Moment) -> bool:
     """Whether an MPPT charger should be at the peak, in light good enough to judge it."""
     free = system.mppt and now.stage == "bulk" and not now.expectation.limited
-    return free and (now.light.cells_w_m2 or 0) >= 200
+    return free and (now.light.cells_w_m2 or 0) >= LEAST_TRACKING_W_M2
 
 
 def _fill_states(record: Record, flow: Flow) -> None:

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 from sunwarden.analysis.array.hypotheses.strings import LEAST_STEP
 from sunwarden.analysis.array.line import SETTLED_DAYS
 from sunwarden.analysis.array.memory import Learned
-from sunwarden.analysis.battery import capacity, change
+from sunwarden.analysis.battery.capacity import capacity
+from sunwarden.analysis.battery.change import LEAST_CYCLES, RECENT_CYCLES
 from sunwarden.analysis.battery.memory import BatteryMemory
 from sunwarden.analysis.decide.faults import Faults
 from sunwarden.analysis.memory import Memory
@@ -20,7 +21,7 @@ MISSING_DAYS = 1
 # An array that has not shown its strength for this long is no longer being judged by it.
 UNSHOWN_S = 7 * DAY_S
 _BY_CURRENT = ("low_output", "shading", "string_open")
-_BY_VOLTAGE = ("modules_shorted", "high_resistance")
+_BY_VOLTAGE = ("modules_shorted", "high_resistance", "tracker_off_mpp")
 _OF_BATTERY = (
     "battery_deep_discharge",
     "battery_overvoltage",
@@ -44,18 +45,15 @@ def scope(system: System, memory: Memory, learned: Learned) -> list[Aspect]:
     aspects = [*_array(system, learned, has, memory), *_battery(system, has, memory)]
     if system.inverter is not None:
         measured = {"ac_power_w", "array_voltage_v", "array_current_a"} <= has
-        aspects.append(
-            Aspect("inverter_low_output", "judged", "against the inverter's model")
-            if measured
-            else Aspect("inverter_low_output", "not_judged", "needs AC power and the array's")
-        )
+        note = "against the inverter's model" if measured else "needs AC power and the array's"
+        aspects.append(Aspect("inverter_low_output", "judged" if measured else "not_judged", note))
     return aspects
 
 
 def _array(system: System, learned: Learned, has: set[str], memory: Memory) -> Iterator[Aspect]:
     strings = system.config.array.strings
     by_current = [code for code in _BY_CURRENT if code != "string_open" or strings > 1]
-    by_voltage = [*_BY_VOLTAGE, *["tracker_off_mpp"] * system.mppt]
+    by_voltage = [code for code in _BY_VOLTAGE if code != "tracker_off_mpp" or system.mppt]
     if "array_current_a" in has:
         yield Aspect("no_output", "judged", "by the array's current")
     else:
@@ -106,30 +104,27 @@ def _by_current(learned: Learned, age_s: float) -> tuple[State, str]:
 
 def _by_voltage(system: System, learned: Learned, current: State) -> tuple[State, str]:
     kind = "peak" if system.mppt else "open"
-    days = [line.days for name, line in learned.voltages.items() if name.startswith(kind)]
-    if max(days, default=0.0) >= SETTLED_DAYS:
+    lines = (line for name, line in learned.voltages.items() if name.startswith(kind))
+    left = SETTLED_DAYS - max((line.days for line in lines), default=0.0)
+    if left <= 0:
         limit = "" if learned.thermometer else "; with no module thermometer, only a large loss"
         return "judged", f"by the array's voltage{limit}"
     if system.mppt or current == "learning":
-        left = SETTLED_DAYS - max(days, default=0.0)
         return "learning", f"only a large loss would show; needs {_days(left, 'sunny')}"
     return "judged", "only once it costs current"
 
 
 def _days(count: float, weather: str) -> str:
-    return f"about {ceil(count)} more {weather} day{'s' * (count > 1)}"
+    return f"about {ceil(count)} more {weather} {'days' if count > 1 else 'day'}"
 
 
 def _battery(system: System, has: set[str], memory: Memory) -> Iterator[Aspect]:
     codes = (*_OF_BATTERY, "blackout", "battery_capacity_loss")
-    if system.battery is None:
-        if "battery_voltage_v" in has or not system.mppt:
-            yield from (
-                Aspect(c, "not_judged", "needs [battery] in the configuration") for c in codes
-            )
+    if system.battery is None and system.mppt and "battery_voltage_v" not in has:
         return
-    if "battery_voltage_v" not in has:
-        yield from (Aspect(code, "not_judged", "needs the battery's voltage") for code in codes)
+    if system.battery is None or "battery_voltage_v" not in has:
+        wanted = "the battery's voltage" if system.battery else "[battery] in the configuration"
+        yield from (Aspect(code, "not_judged", f"needs {wanted}") for code in codes)
         return
     yield from (Aspect(code, "judged", "by the battery's voltage") for code in _OF_BATTERY)
     if has & {"battery_current_a", "load_current_a"}:
@@ -147,16 +142,12 @@ def _capacity(system: System, has: set[str], memory: BatteryMemory) -> tuple[Sta
     if system.cell and system.cell.plateau:
         return "judged", "only when it runs from full to nearly empty"
     if memory.counted and system.capacity_ah:
-        if memory.model and capacity.capacity(system, memory.model, memory.deliveries):
+        if memory.model and capacity(system, memory.model, memory.deliveries):
             return "judged", "by the battery's voltage and current"
         return "learning", "needs a full charge, and then a night that draws an eighth of it"
     if memory.change.distrust_h:
         return "not_judged", "another charger, which has no sensor, has lately been at work"
-    left = (
-        change.LEAST_CYCLES
-        + change.RECENT_CYCLES
-        - len(memory.change.recent + memory.change.earlier)
-    )
+    left = LEAST_CYCLES + RECENT_CYCLES - len(memory.change.recent + memory.change.earlier)
     if left > 0:
         return "learning", f"needs {_days(left, 'full')}"
     return "judged", "only against how it used to be, by how far it falls each night"

@@ -46,9 +46,8 @@ class System:
         self.plane: Plane | None = None
         if array.tilt is not None and config.site.latitude is not None:
             equator = 180.0 if config.site.latitude >= 0 else 0.0
-            self.plane = Plane.facing(
-                array.tilt, equator if array.azimuth is None else array.azimuth
-            )
+            azimuth = equator if array.azimuth is None else array.azimuth
+            self.plane = Plane.facing(array.tilt, azimuth)
 
         self.battery = _limits(battery) if battery else None
         self.cell = CELLS[battery.chemistry] if battery else None
@@ -58,13 +57,19 @@ class System:
         # What the array could give the battery in full sun, once it has warmed up.
         self.charging_a = 0.85 * self.rated_w / self.charging_v if self.mppt else self.imp_a
         self.capacity_ah = battery.capacity_ah if battery else None
+        nominal_v = battery.nominal_v if battery else 12
         # For thresholds given as a C rate. Homes store roughly ten hours of full sun.
-        self.nominal_ah = self.capacity_ah or 10 * self.rated_w / (
-            battery.nominal_v if battery else 12
-        )
+        self.nominal_ah = self.capacity_ah or 10 * self.rated_w / nominal_v
+
+    @property
+    def limits(self) -> Chemistry:
+        """`battery`, for code that runs only where there is one."""
+        assert self.battery is not None
+        return self.battery
 
 
 def _limits(battery: Battery) -> Chemistry:
+    """The chemistry's voltages, moved where need be to keep clear of those that are configured."""
     typical = CHEMISTRIES[battery.chemistry].scaled(battery.cells)
     float_v = 0.99 * battery.float_v if battery.float_v else typical.float_v
     low_v = battery.low_v or typical.low_v

@@ -19,7 +19,7 @@ from sunwarden.analysis.array.weighing import Scales
 from sunwarden.analysis.decide.faults import Fault
 from sunwarden.analysis.decide.naming import STEADY_CODES
 
-# Its levels were medians of at most three days, with no error of their own.
+# Release 0.1's levels were medians of at most three days, with no error of their own.
 CURRENT_ERROR, VOLTAGE_ERROR, SKY_ERROR = 0.02, 0.012, 0.05
 # The chance that a fault which it left active is real.
 TRUST = 0.999
@@ -43,23 +43,20 @@ class _History(Struct):
 
 def carry_over(history: bytes, scales: Scales, active: dict[str, Fault], age_s: float) -> None:
     old, learned = msgspec.json.decode(history, type=_History), scales.learned
+    sensor, envelope = scales.levels.sensor, scales.levels.envelope
     if days := old.baseline.days.get("current"):
-        _settle(scales.levels.sensor, days, CURRENT_ERROR)
-        scales.levels.sensor.slope = old.baseline.dimming
-        scales.levels.sensor.offset += 0.4 * old.baseline.dimming
+        _settle(sensor, days, CURRENT_ERROR)
+        sensor.slope = old.baseline.dimming
+        sensor.offset += 0.4 * old.baseline.dimming
         learned.sensed = True
-    kinds = {"voltage": "peak/back", "open_voltage": "open/back"}
-    for ratio, name in kinds.items():
-        if (days := old.baseline.days.get(ratio)) and scales.system.mppt == (ratio == "voltage"):
-            line = learned.voltages[name] = Line.new(by_voltage.NATURES["back"])
-            _settle(line, days, VOLTAGE_ERROR)
-            learned.thermometer = True
+    ratio, name = ("voltage", "peak/back") if scales.system.mppt else ("open_voltage", "open/back")
+    if days := old.baseline.days.get(ratio):
+        line = learned.voltages[name] = Line.new(by_voltage.NATURES["back"])
+        _settle(line, days, VOLTAGE_ERROR)
+        learned.thermometer = True
     if old.envelope.level:
-        scales.levels.envelope.level, scales.levels.envelope.days = log(old.envelope.level), 2.0
-        scales.levels.envelope.covariance[0][0], scales.levels.envelope.error = (
-            SKY_ERROR**2,
-            SKY_ERROR,
-        )
+        envelope.level, envelope.days = log(old.envelope.level), 2.0
+        envelope.covariance[0][0], envelope.error = SKY_ERROR**2, SKY_ERROR
     if code := next((code for code in STEADY_CODES if code in active), None):
         scales.belief.assume(partial(_fits, code), TRUST)
         for key in (STEADY, code):
