@@ -1,13 +1,34 @@
-"""The one step of a Kalman filter that the healthy levels need."""
+"""The one step of a Kalman filter that the analysis needs, for one quantity and for several."""
 
 from collections.abc import Iterable, Sequence
+from math import sqrt
 from operator import mul
+
+from msgspec import Struct
 
 # Nine in ten of a normal error lie within this many standard deviations.
 NINE_IN_TEN = 1.645
 Matrix = list[list[float]]
 # The sensitivity of a measurement to each quantity, its residual, and its own variance.
 Row = tuple[Sequence[float], float, float]
+
+
+class Estimate(Struct, array_like=True, gc=False):
+    value: float
+    variance: float
+
+    @property
+    def error(self) -> float:
+        """A standard deviation."""
+        return sqrt(self.variance)
+
+    def learn(self, seen: float, error: float) -> None:
+        gain = self.variance / (self.variance + error * error)
+        self.value += gain * (seen - self.value)
+        self.variance *= 1 - gain
+
+    def loosen(self, variance: float, most_error: float) -> None:
+        self.variance = min(self.variance + variance, max(self.variance, most_error**2))
 
 
 def learn(

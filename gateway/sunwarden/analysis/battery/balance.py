@@ -1,9 +1,9 @@
-"""From one full charge to the next, what went in and was not seen to leave went unseen."""
+"""Finding loads that have no sensor: they took whatever was left over between two full charges."""
 
 from msgspec import Struct
 
 from sunwarden.analysis.battery.bank import FALL_SPREAD, SURPRISE, USE_DRIFT, USE_SCATTER
-from sunwarden.analysis.battery.estimate import Estimate
+from sunwarden.analysis.kalman import Estimate
 
 # A balance is struck about once a day.
 LEAST_H = 20.0
@@ -14,7 +14,7 @@ LEAST_NEW_C = 0.005
 
 
 class Balance(Struct, array_like=True):
-    """`stored` is a share of the label's capacity, and starts at less what the bank then lacked."""
+    """`stored` is a share of the label's capacity, and starts at minus what the bank lacked."""
 
     stored: float
     hours: float = 0.0

@@ -14,8 +14,8 @@ from typing import Self
 from msgspec import Struct
 
 from sunwarden.analysis import kalman
-from sunwarden.analysis.battery.estimate import Estimate
 from sunwarden.analysis.battery.stretch import Stretch
+from sunwarden.analysis.kalman import Estimate
 from sunwarden.pv.cell import Cell
 
 # The parts of the filter. Smallness is the label's capacity over the true one.
@@ -130,8 +130,8 @@ class Bank(Struct):
         self.covariance = kalman.diagonal(*errors)
 
     def see_full(self, most: float, error: float, weight: float) -> None:
-        """The bank seems no deeper than `most`. A cold or sulphated one seems so early, and a count
-        that says that much is still to be put back is believed before it."""
+        """The bank seems no deeper than `most`. A cold or sulphated one seems full too early, so
+        the further the count disagrees, the less this is believed."""
         depth, variance = self.parts[DEPTH], self.covariance[DEPTH][DEPTH]
         doubt = (error**2 + (0.5 * max(0.0, depth - most)) ** 2) / weight
         gain = variance / (variance + doubt)
@@ -147,10 +147,8 @@ class Bank(Struct):
         if self.error(SMALLNESS) < WIDEST_DRIFT * parts[SMALLNESS]:
             covariance[SMALLNESS][SMALLNESS] += (SMALLNESS_DRIFT * parts[SMALLNESS]) ** 2
         kept = sqrt(1 - CURVE_DRIFT**2)
-        for part, (usual, spread) in (
-            (OFFSET, (0, cell.offset_v)),
-            (RELAXATION, cell.relaxation_v),
-        ):
+        typical = {OFFSET: (0, cell.offset_v), RELAXATION: cell.relaxation_v}
+        for part, (usual, spread) in typical.items():
             parts[part] = usual + kept * (parts[part] - usual)
             for other in PARTS:
                 covariance[part][other] *= kept
@@ -174,23 +172,23 @@ class Bank(Struct):
         soc, slope = cell.charge_at(resting_v - self.lift_v(depth, freshness))
         steepness = max(0.5 * slope, slope + OFFSET_FADES * self.parts[OFFSET])
         row, miss_v = (0, _offset_share(depth), freshness, -steepness), slope * (soc - 1 + depth)
-        error_v = hypot(
-            error_v, sqrt(self.scatter), RELAXATION_ERROR * self.relaxation_v * freshness
-        )
+        fading_v = RELAXATION_ERROR * self.relaxation_v * freshness
+        error_v = hypot(error_v, sqrt(self.scatter), fading_v)
         spread_v = hypot(error_v, self._spread(row))
         if abs(miss_v) > SURPRISE * spread_v:
             way = 1 if miss_v > 0 else -1
-            self.surprises = self.surprises + way * recounted if self.surprises * way > 0 else way
+            if self.surprises * way <= 0:
+                self.surprises = way
+            elif recounted:
+                self.surprises += way
             if abs(self.surprises) < NIGHTS_TO_CHANGE:
                 return 0.0
             # A bank that already holds about its label cannot have grown.
             if miss_v < 0 or self.smallness > 1 + WIDEST_DRIFT or not self.labelled:
                 self._doubt_capacity()
         else:
-            stray_v = cell.wander_v * min(
-                max(abs(miss_v) / cell.wander_v, LEAST_SCATTER), MOST_SCATTER
-            )
-            self.scatter += SCATTER_WEIGHT * (stray_v**2 - self.scatter)
+            wanders = min(max(abs(miss_v) / cell.wander_v, LEAST_SCATTER), MOST_SCATTER)
+            self.scatter += SCATTER_WEIGHT * ((cell.wander_v * wanders) ** 2 - self.scatter)
         self.surprises, self.nights = 0, self.nights + 1
         self._learn(row, miss_v, error_v)
         return self.parts[DEPTH]

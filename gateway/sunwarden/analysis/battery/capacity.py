@@ -42,7 +42,8 @@ class Deliveries(Struct, array_like=True):
         week, (older, newer) = int(age_s // WEEK_S), self.counts
         if week != self.week or not self.weeks:
             fresh = [0.0] * min(max(1, week - self.week), KEPT_WEEKS)
-            self.week, self.weeks, older, newer = week, (self.weeks + fresh)[-KEPT_WEEKS:], newer, 0
+            self.week, self.weeks = week, (self.weeks + fresh)[-KEPT_WEEKS:]
+            older, newer = newer, 0
         if drawn is None:
             self.counts = 0.0, 0.0
             return
@@ -52,7 +53,7 @@ class Deliveries(Struct, array_like=True):
 
 class Capacity(NamedTuple):
     ah: float
-    # It holds nine times in ten.
+    # The truth lies within this nine times in ten.
     error_ah: float
     delivered_ah: float
 
@@ -60,9 +61,8 @@ class Capacity(NamedTuple):
 def capacity(system: System, model: Model, deliveries: Deliveries) -> Capacity | None:
     assert system.cell is not None
     bank, delivered = model.bank, deliveries.most
-    if model.proof_depth < LEAST_PROOF and not (
-        system.capacity_ah and delivered > TELLING_DELIVERY
-    ):
+    has_delivered = system.capacity_ah and delivered > TELLING_DELIVERY
+    if model.proof_depth < LEAST_PROOF and not has_delivered:
         return None
     share = 1 / bank.smallness
     error = hypot(bank.error(SMALLNESS) * share, system.cell.slope_spread)
@@ -77,7 +77,7 @@ def judge(
     """Asked each morning. `changed` says that the bank falls further than it used to."""
     rated_ah = system.capacity_ah
     assert rated_ah is not None
-    cold = min(0.5, LOSS_PER_C * max(0.0, MILD_C - (MILD_C if temp_c is None else temp_c)))
+    cold = 0.0 if temp_c is None else min(0.5, LOSS_PER_C * max(0.0, MILD_C - temp_c))
     if found.ah > WORN * rated_ah:
         return Sign("battery_capacity_loss", None, clear_s=2 * DAY_S, followed=True)
     least_ah = WORN * rated_ah * (1 - cold)

@@ -22,7 +22,7 @@ LEAST_STEP, LEAST_SLIDE = 0.1, 0.3
 SCATTERS = 6.0
 # A cycle is compared only with those whose recharge, times this, was as large; and needs so many.
 ALIKE, LEAST_ALIKE = 1.4, 3
-# And that must leave the bank no more than this share of what it held.
+# The further fall must leave the bank no more than this share of what it held.
 MOST_LEFT = 0.55
 # A steep curve and a rough recharge can overstate the further fall. This share of it is sure.
 SURE_SHARE = 0.5
@@ -53,8 +53,8 @@ class Change(Struct):
     first: float | None = None
 
     def add(self, cell: Cell, stretch: Stretch, step: Step) -> None:
-        self.distrust_h = DISTRUST_H if step.other_charger else self.distrust_h - stretch.hours
-        self.distrust_h = max(0.0, self.distrust_h)
+        left_h = max(0.0, self.distrust_h - stretch.hours)
+        self.distrust_h = DISTRUST_H if step.other_charger else left_h
         if step.dawn_v is not None:
             self._end_cycle(cell)
             self.dawn_v = step.dawn_v
@@ -87,10 +87,9 @@ class Change(Struct):
         share = self.share()
         if share is None:
             usual = median(cycle.excess for cycle in self.earlier)
-            sound = all(
-                c.excess - usual < LEAST_STEP / 2 and not self._deeper(c) for c in self.recent
-            )
-            return Sign("battery_capacity_loss", None, followed=True) if sound else None
+            if any(c.excess - usual >= LEAST_STEP / 2 or self._deeper(c) for c in self.recent):
+                return None
+            return Sign("battery_capacity_loss", None, followed=True)
         ratio = round(1 + SURE_SHARE * (1 / share - 1), 1)
         message = (
             f"Overnight the battery now falls at least {ratio} times as far as it used to, for the "

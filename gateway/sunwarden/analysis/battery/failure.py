@@ -3,20 +3,23 @@
 from msgspec import Struct
 
 from sunwarden.analysis.advice import finding
+from sunwarden.analysis.measure.stage import IDLE_OPEN_SHARE
 from sunwarden.analysis.reading import Channels
 from sunwarden.analysis.sign import Sign
 from sunwarden.analysis.system import System
 from sunwarden.pv.units import DAY_S, HOUR_S
 
-# Shares of the voltage that harms a battery: under the first it holds none; under the second it
-# is no other battery than the configured one; a leap is from under the third to over the fourth.
-COLLAPSED, NO_BATTERY, FAR_BELOW, FULL_REST = 0.5, 0.2, 0.92, 1.04
+# As shares of the voltage that harms a battery. It holds no voltage under COLLAPSED; or under
+# NO_BATTERY if it was never seen sound, since it may be of another voltage than is configured.
+COLLAPSED, NO_BATTERY = 0.5, 0.2
+# A leap is between under FAR_BELOW and over FULL_REST.
+FAR_BELOW, FULL_REST = 0.92, 1.04
 # With nothing to steady it, a controller's voltage leaps between its set point and far below, and
 # so does the reading through a loose wire. It takes this many, each within this time of the last.
 LEAST_LEAPS, LEAPS_APART_S = 4, 2400.0
 # A load of this share of the capacity an hour can pull the voltage that far down.
 HEAVY_C = 0.15
-# A sudden low reading is not believed for the first; a pack that is off for the second has failed.
+# How long a sudden low reading is disbelieved, and a pack may be off before it has failed.
 SUDDEN_S, TRIPPED_S = 1200.0, 3 * DAY_S
 # A current of this share of the array's shows that there is a battery to take or give it.
 ALIVE = 0.08
@@ -47,8 +50,7 @@ class Steadiness(Struct, array_like=True, gc=False):
 
     def add(self, system: System, raw: Channels, volts: float, age_s: float) -> bool:
         """Returns whether the voltage is no working battery's."""
-        limits, cell = system.battery, system.cell
-        assert limits is not None
+        limits, cell = system.limits, system.cell
         assert cell is not None
         low = volts < FAR_BELOW * limits.low_v
         if low or self.low or self.leaps or self.alive_age_s is not None:
@@ -75,16 +77,15 @@ class Steadiness(Struct, array_like=True, gc=False):
     def _count_leaps(self, system: System, raw: Channels, low: bool, age_s: float) -> None:
         """A battery that springs back to its rest in the dark is there, and so is one that takes
         or gives current while it reads nothing."""
-        limits, volts = system.battery, raw["battery_voltage_v"]
-        assert limits is not None
+        limits, volts = system.limits, raw["battery_voltage_v"]
         if age_s - self.leap_age_s > LEAPS_APART_S:
             self.leaps = 0
         if self.alive_age_s is not None and age_s - self.alive_age_s > DAY_S:
             self.alive_age_s = None
         high_v = (self.sound_v or 0.0) if low else volts
         leapt = low != self.low and high_v > FULL_REST * limits.low_v
-        heavy = -raw.get("battery_current_a", -raw.get("load_current_a", 0.0)) / system.nominal_ah
-        if leapt and heavy < HEAVY_C:
+        drawn_a = -raw.get("battery_current_a", -raw.get("load_current_a", 0.0))
+        if leapt and drawn_a / system.nominal_ah < HEAVY_C:
             self.leaps, self.leap_age_s = self.leaps + 1, age_s
         resting = leapt and high_v < limits.hungry_v and not _is_lit(system, raw)
         if (resting and self.leaps > 2) or (low and _is_alive(system, raw)):
@@ -92,8 +93,7 @@ class Steadiness(Struct, array_like=True, gc=False):
         self.low = low
 
     def sign(self, system: System, raw: Channels) -> Sign | None:
-        limits, volts = system.battery, raw["battery_voltage_v"]
-        assert limits is not None
+        volts = raw["battery_voltage_v"]
         if self.tripped:
             return None
         if self.is_dead and not self.gone:
@@ -108,14 +108,15 @@ class Steadiness(Struct, array_like=True, gc=False):
             found = finding("battery_failed", message, symptom="collapsed", battery_voltage_v=volts)
             return Sign("battery_failed", found, raise_s=600, followed=True)
         # By day a controller can show a fair voltage with no battery at all.
-        fed = raw.get("array_voltage_v", 0.0) > 1.1 * volts or volts > limits.hungry_v
-        holds = not (self.low or self.leaps)
-        if self.alive_age_s is not None or (holds and (not fed or _is_alive(system, raw))):
+        fed = raw.get("array_voltage_v", 0.0) > 1.1 * volts or volts > system.limits.hungry_v
+        holds = not (self.low or self.leaps) and (not fed or _is_alive(system, raw))
+        if holds or self.alive_age_s is not None:
             return Sign("battery_failed", None, clear_s=HOUR_S, followed=True)
         return None
 
 
 def _least_a(system: System) -> float:
+    """The least current that is more than a sensor's offset."""
     return 0.001 * system.nominal_ah + 0.02
 
 
@@ -125,7 +126,7 @@ def _is_lit(system: System, raw: Channels) -> bool:
 
 def _is_alive(system: System, raw: Channels) -> bool:
     """By day, a controller can run the loads from the array alone."""
-    charging_a = max(raw.get("array_current_a", 0.0) * (not system.shunt), 0.0)
+    charging_a = 0.0 if system.shunt else raw.get("array_current_a", 0.0)
     if max(charging_a, raw.get("charge_current_a", 0.0)) > ALIVE * system.isc_a:
         return True
     loaded = not _is_lit(system, raw) and raw.get("load_current_a", 0.0) > _least_a(system)
@@ -139,7 +140,7 @@ def _is_still(system: System, raw: Channels) -> bool:
         return False
     if "battery_current_a" in raw or "load_current_a" in raw or "array_voltage_v" not in raw:
         return True
-    return raw["array_voltage_v"] > 0.75 * system.voc_v
+    return raw["array_voltage_v"] > IDLE_OPEN_SHARE * system.voc_v
 
 
 def _is_shorted(system: System, raw: Channels) -> bool:

@@ -16,8 +16,8 @@ ALLOWED_S = 7 * DAY_S
 TOPPED_S, HELD_S = 880.0, 2 * HOUR_S
 # Days with less strong sun than this are dull.
 DULL_SHARE = 2 / 24
-# No visit can mend the weather, and none is needed yet by a battery that has lately been nearly
-# full. For this long those are only noted.
+# No visit can mend the weather, and none is needed yet by a battery that was nearly full within
+# NEARLY_S. Until PATIENCE_S has passed, those cases are only noted.
 NEARLY_S, PATIENCE_S = 6 * DAY_S, 14 * DAY_S
 # A spell of between these hours is an ordinary day or two, and has this weight in the usual use.
 ORDINARY_H, USUAL_WEIGHT = (20.0, 72.0), 0.15
@@ -48,7 +48,7 @@ class Filling(Struct, array_like=True):
         """`shown_full` says that a gauge or a monitor has it full."""
         seconds = stretch.hours * HOUR_S
         self.unfilled_s += seconds
-        self.sunny_s += seconds * sunny
+        self.sunny_s += seconds if sunny else 0.0
         self.topped_s += seconds if shown_full else stretch.topped_h * HOUR_S
         self.held_s += stretch.held_h * HOUR_S
         if stretch.nearly:

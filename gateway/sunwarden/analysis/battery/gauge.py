@@ -5,14 +5,14 @@ from math import exp, hypot, sqrt
 from msgspec import Struct, field
 
 from sunwarden.analysis.battery.bank import NO_IDEA, RELAXATION, SMALLNESS, Bank
-from sunwarden.analysis.battery.estimate import Estimate
 from sunwarden.analysis.battery.stretch import Stretch
+from sunwarden.analysis.kalman import Estimate
 from sunwarden.pv.cell import Cell
 
-# A smaller current than the first is no charging. The second is beyond any sensor's offset.
+# The least current that is charging, and one that is beyond any sensor's offset.
 LEAST_CHARGE_C, PLAIN_CURRENT_C = 0.002, 0.01
-# This far above its resting voltage a cell is being charged, whatever the sensors say; and where
-# there is none to say, this far.
+# How far above its resting voltage a cell is being charged: whatever the sensors say, and where
+# there is no sensor.
 SURELY_CHARGING_V, CHARGING_V = 0.1, 0.025
 # Charging lifts the resting voltage. The lift builds, and fades, over these shares of the
 # capacity, and fades at rest too.
@@ -95,7 +95,8 @@ class Gauge(Struct, array_like=True):
         where a sensor would see the usual charger, it must be above any resting voltage."""
         sensed = stretch.inflow is not None
         top_v = cell.plateau[1] if cell.plateau else cell.resting_v(1.0) + CHARGING_V
-        if stretch.volts < top_v and (sensed or cell.plateau or self.depth.error > 0.5 * NO_IDEA):
+        depth_is_vague = cell.plateau or self.depth.error > 0.5 * NO_IDEA
+        if stretch.volts < top_v and (sensed or depth_is_vague):
             return False
         return above_v > (SURELY_CHARGING_V if sensed else CHARGING_V)
 
@@ -126,7 +127,7 @@ class Gauge(Struct, array_like=True):
         depth, current = self.depth, bank.current(stretch)
         resting_v = self._resting_v(bank, stretch)
         if cell.plateau and resting_v > cell.plateau[0]:
-            # All that it says is that the knee is still to come, so that the depth was wrong.
+            # On the plateau the voltage says only that the bank is no deeper than its knee.
             deepest = 1 - cell.charge_at(cell.plateau[0])[0]
             if depth.value > deepest:
                 depth.loosen((depth.value - deepest) * NO_IDEA, NO_IDEA)

@@ -25,7 +25,8 @@ class Habits(Struct, array_like=True):
 
     def add(self, time: float, hours: float, current: float) -> None:
         """`time` is the end of the `hours` for which the current was drawn."""
-        hour, hours = int(time / HOUR_S - hours / 2) % 24, min(hours, 1.0)
+        hour = int(time / HOUR_S - hours / 2) % 24
+        hours = min(hours, 1.0)
         if self.days[hour]:
             weight = hours / LATELY_H
             self.lately += weight * (current - self.lately)

@@ -7,7 +7,6 @@ from msgspec import Struct, field
 from sunwarden.analysis.battery import night
 from sunwarden.analysis.battery.balance import Balance
 from sunwarden.analysis.battery.bank import DEPTH, FALL_SPREAD, NO_IDEA, USE_SCATTER, Bank
-from sunwarden.analysis.battery.estimate import Estimate
 from sunwarden.analysis.battery.gauge import (
     FULL_DEPTH,
     LEAST_CHARGE_C,
@@ -18,6 +17,7 @@ from sunwarden.analysis.battery.gauge import (
 )
 from sunwarden.analysis.battery.night import Night
 from sunwarden.analysis.battery.stretch import Stretch
+from sunwarden.analysis.kalman import Estimate
 from sunwarden.pv.cell import Cell
 
 # The share of a day's charging that a count gets wrong.
@@ -52,12 +52,12 @@ class Model(Struct):
     proof_depth: float = 0.0
 
     def advance(self, cell: Cell, stretch: Stretch) -> Step:
-        bank, gauge, dawn_v = self.bank, self.gauge, None
+        bank, gauge = self.bank, self.gauge
         depth, freshness = gauge.depth.value, gauge.freshness
         stored = self._stored(cell, stretch)
         other_charger = gauge.advance(cell, bank, stretch, stored)
-        if self.discharge and (gauge.is_charging or self.discharge.hours >= night.MOST_H):
-            dawn_v = self._end_night(cell, freshness)
+        is_dawn = self.discharge and (gauge.is_charging or self.discharge.hours >= night.MOST_H)
+        dawn_v = self._end_night(cell, freshness) if is_dawn else None
         if not gauge.is_charging:
             self.discharge = self.discharge or Night.begin(bank, stretch, depth)
             self.discharge.add(cell, bank, gauge, stretch)
@@ -98,9 +98,9 @@ class Model(Struct):
             of_charging = EFFICIENCY_ERROR**2 * USUAL_DEPTH * max(0.0, stored)
             of_unseen = night.USUAL_H * (unseen.variance + (USE_SCATTER * unseen.value) ** 2)
             # Unseen loads are put in the night, so that they cannot pass for a smaller bank.
-            moved = max(0.0, unseen.value - LEAST_CHARGE_C) * (
-                1 if self.gauge.is_charging else 1 - 24 / UNCHARGED_H
-            )
+            moved = max(0.0, unseen.value - LEAST_CHARGE_C)
+            if not self.gauge.is_charging:
+                moved *= 1 - 24 / UNCHARGED_H
             self.bank.count((stored + moved) * hours, (of_charging + of_unseen) * hours)
             self.anchored_h += hours
 

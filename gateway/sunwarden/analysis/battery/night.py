@@ -10,7 +10,7 @@ from sunwarden.analysis.battery.gauge import FULL_DEPTH, SETTLING_H, Gauge
 from sunwarden.analysis.battery.stretch import Stretch
 from sunwarden.pv.cell import Cell
 
-# A discharge that lasts the first is a night. One that goes on is cut into days.
+# The lengths of a discharge that counts as a night. A longer one is cut into days.
 LEAST_H, USUAL_H, MOST_H = 5.0, 12.0, 24.0
 # The voltage at a night's end is a mean over about this time.
 DAWN_H = 1.0
@@ -19,7 +19,7 @@ LEAST_STEP_C = 0.008
 # As shares: how far resistance moves in a day, and how far it is from a straight line.
 OHM_DRIFT, OHM_CURVATURE = 0.1, 0.3
 # The error of a reading at dusk, in the voltage's usual wanders: with a known current, and without.
-DUSK_ERRORS = {True: 2.0, False: 3.0}
+COUNTED_DUSK_ERROR, UNCOUNTED_DUSK_ERROR = 2.0, 3.0
 # The least fall that is told from none, and the share of a night's surprise that may be lasting.
 LEAST_FALL, LASTING = 0.0012, 0.32
 # Within this many reserves of empty, the loads may have been cut off.
@@ -85,7 +85,8 @@ class Night(Struct, array_like=True):
             return
         drawn = -self.current * SETTLING_H * (bank.smallness if counted else 1.0)
         lift_v = resting_v - cell.resting_v(1 - self.first_depth - drawn)
-        bank.see_dusk(lift_v, freshness, DUSK_ERRORS[counted] * cell.wander_v)
+        wanders = COUNTED_DUSK_ERROR if counted else UNCOUNTED_DUSK_ERROR
+        bank.see_dusk(lift_v, freshness, wanders * cell.wander_v)
 
     def _see_fall(self, bank: Bank) -> None:
         if self.fallen_h < 2 * SETTLING_H:

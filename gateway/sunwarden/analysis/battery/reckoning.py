@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from math import ceil, hypot
+from typing import Literal
+
+from msgspec import Struct
 
 from sunwarden.analysis.battery.habits import lasts_h
 from sunwarden.analysis.battery.memory import BatteryMemory, Figures
-from sunwarden.analysis.battery.outlook import Tonight
 from sunwarden.analysis.kalman import NINE_IN_TEN
 from sunwarden.pv.cell import Cell
 from sunwarden.pv.sun import Sun
 from sunwarden.pv.units import HOUR_S
 
-# What no number of readings takes away: a share of the depth, and a few points of any charge.
+# The error that no number of readings removes: a share of the depth, and a few points besides.
 # The share stops growing at a depth from which the voltage says more.
 SCALE_ERROR, DEEPEST_SCALED, LEAST_ERROR = 0.27, 0.4, 0.028
 # A figure with a wider error, in points, is left out.
@@ -26,6 +28,28 @@ CHARGING_SUN, SUN_STEP_H = 0.17, 0.25
 LONG_NIGHT_H = 15.0
 # With this much daylight left, a battery that is short may still be filled.
 HOURS_TO_FILL = 3.0
+Tonight = Literal["enough", "close", "short", "cut_off"]
+
+
+class Outlook(Struct, frozen=True, omit_defaults=True):
+    """What people are told. `None` means unknown. Errors hold nine times in ten."""
+
+    soc_pct: float | None = None
+    # A battery monitor's own figure comes with no error.
+    soc_error_pct: float | None = None
+    by_monitor: bool = False
+    # Until the loads are cut off, at this home's usual use and with no sun.
+    hours_left: float | None = None
+    # Until the next morning's sun has begun to charge the battery.
+    hours_to_morning: float | None = None
+    # Whether the charge lasts until then: surely, perhaps, or probably not; or it has run out.
+    tonight: Tonight | None = None
+    capacity_ah: float | None = None
+    capacity_error_ah: float | None = None
+    days_since_full: float | None = None
+    # The controller's own set points.
+    absorption_v: float | None = None
+    float_v: float | None = None
 
 
 class Reckoning:
@@ -62,7 +86,7 @@ class Reckoning:
     def tonight(
         self, time: float, sun_at: Callable[[float], Sun | None]
     ) -> tuple[Tonight | None, float | None]:
-        """And the hours to morning. By day, the sun is taken to carry the loads until dusk."""
+        """The verdict, and the hours to morning. The sun is taken to carry the loads until dusk."""
         dusk_h, morning_h = _next_night(time, sun_at)
         by_hour = self._falls()
         if by_hour is None or self.left is None:

@@ -1,9 +1,6 @@
 """What has flowed since the battery was last full, and what that says of why it is not."""
 
-from collections.abc import Mapping
 from math import floor, log
-from types import MappingProxyType
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -24,10 +21,10 @@ MORE_USE = 1.25
 KNOWN_SHARE = 0.3
 
 
-class Cause(NamedTuple):
+class Cause(Struct, frozen=True):
     name: str
     words: str
-    evidence: Mapping[str, float] = MappingProxyType({})
+    evidence: dict[str, float] = {}
 
 
 class Spell(Struct, array_like=True):
@@ -42,7 +39,7 @@ class Spell(Struct, array_like=True):
 
     def add(self, stretch: Stretch, use: float | None, limited: bool) -> None:
         """`limited` says that the controller holds back although the battery is in bulk."""
-        self.limited_h += stretch.hours * limited
+        self.limited_h += stretch.hours if limited else 0.0
         fed = stretch.net if stretch.fed is None else stretch.fed
         self.hours += stretch.hours
         if use is not None:

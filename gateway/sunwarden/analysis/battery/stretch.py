@@ -10,7 +10,7 @@ from sunwarden.pv.units import HOUR_S
 STRETCH_S = 880.0
 # In absorption, a battery that takes more than this share of its capacity an hour is not full yet.
 NEARLY_FULL_C = 0.04
-# A share of the lowest absorption voltage.
+# Above this share of the lowest absorption voltage, a battery has come close to a set point.
 NEARLY = 0.99
 # With a load sensor, a load that bypasses it must be this many times the scatter to be believed.
 SCATTER = 3.0
@@ -71,7 +71,7 @@ class Sums(Struct, array_like=True, gc=False):
     unmetered: float = 0.0
 
     def add(self, system: System, now: Moment, volts: float, span_s: float) -> None:
-        currents, stage = now.currents, now.stage
+        currents = now.currents
         net_a, fed_a = currents.net_a, currents.fed_a
         self.seconds += span_s
         self.volt_seconds += volts * span_s
@@ -87,10 +87,10 @@ class Sums(Struct, array_like=True, gc=False):
         inflow_a = currents.inflow_a
         if inflow_a is not None and inflow_a > self.peak_a:
             self.peak_a = inflow_a
-        self.nearly |= system.battery is not None and volts > NEARLY * system.battery.absorb_v
-        if stage in HELD:
+        self.nearly |= volts > NEARLY * system.limits.absorb_v
+        if now.stage in HELD:
             self.held_s += span_s
-            if stage == "float" or (net_a or 0.0) < NEARLY_FULL_C * system.nominal_ah:
+            if now.stage == "float" or (net_a or 0.0) < NEARLY_FULL_C * system.nominal_ah:
                 self.topped_s += span_s
 
     def stretch(self, system: System) -> Stretch:

@@ -112,22 +112,20 @@ class SupplyWatch:
 
     def sign(self, now: Moment) -> Sign | None:
         """Asked every few minutes."""
-        supply, when = self.supply, now.when
-        since_age_s, volts = supply.dark_age_s, (supply.cut_v or 0.0) * self.system.cells
+        supply, when, since_age_s = self.supply, now.when, self.supply.dark_age_s
         if since_age_s is None:
             sound = (supply.last_v or 0.0) > self._highest_v
             if supply.idle_age_s is None or (sound and self._are_loads_on(now) is False):
                 supply.idle_age_s = when.age_s
             return Sign("blackout", None, followed=True, lingers_s=LINGERS_S)
-        hours = (when.age_s - since_age_s) / HOUR_S
         if supply.died:
             supply.died, supply.sure, supply.dark_age_s = False, False, None
-            length = f" for {_length(hours)}" if hours and not supply.untimed else ""
+            hours = 0.0 if supply.untimed else (when.age_s - since_age_s) / HOUR_S
+            length = f" for {_length(hours)}" if hours else ""
             message = f"The battery ran flat, and the home and the gateway had no power{length}."
-            found = finding(
-                "blackout", message, cause="gateway_off", hours=hours if length else None
-            )
+            found = finding("blackout", message, cause="gateway_off", hours=hours or None)
         elif supply.sure:
+            volts = (supply.cut_v or 0.0) * self.system.cells
             message = f"The battery ran flat, and the home's loads were cut off at {volts:.1f} V."
             found = finding("blackout", message, cause="cut_off", battery_voltage_v=volts)
         else:
@@ -146,22 +144,24 @@ class SupplyWatch:
             supply.dark_age_s = None
         one_clock = when.trusted == supply.was_trusted and gap_s < LONGEST_STEP_S
         timed = one_clock and (when.trusted or reading.elapsed_s is not None)
+        off_s = gap_s if timed else 0.0
         if timed and gap_s < LEAST_S:
-            return gap_s if self.is_dark else 0.0
-        charged_v = cell.plateau[0] if cell.plateau else cell.resting_v(RECHARGED_SOC)
-        charged = volts > charged_v or (
-            volts > last_v + REBOUND_V and (last_v < cell.cut_off_v[0] or gap_s > LONG_GAP_S)
-        )
+            return off_s if self.is_dark else 0.0
         if self.is_dark and volts < cell.reconnect_v:
-            return gap_s if timed else 0.0
-        if not (self.is_dark or (flat and last_v < self._highest_v and charged)):
+            return off_s
+        charged_v = cell.plateau[0] if cell.plateau else cell.resting_v(RECHARGED_SOC)
+        any_rise_tells = last_v < cell.cut_off_v[0] or gap_s > LONG_GAP_S
+        charged = volts > charged_v or (any_rise_tells and volts > last_v + REBOUND_V)
+        ran_flat = flat and last_v < self._highest_v and charged
+        if not (self.is_dark or ran_flat):
             return 0.0
-        supply.died, supply.untimed = True, not timed and supply.was_trusted and not when.trusted
-        supply.dark_age_s = supply.dark_age_s or when.age_s - gap_s * timed
-        return gap_s * timed
+        supply.died = True
+        supply.untimed = not timed and supply.was_trusted and not when.trusted
+        supply.dark_age_s = supply.dark_age_s or when.age_s - off_s
+        return off_s
 
     def _stay_dark(self, now: Moment, volts: float, span_s: float) -> float:
-        """Its first minutes are counted only once it is sure."""
+        """A blackout's first minutes are counted only once it is sure."""
         supply = self.supply
         lasted_s = now.when.age_s - (supply.dark_age_s or 0.0)
         if (net_a := now.currents.net_a) is not None:
@@ -172,7 +172,7 @@ class SupplyWatch:
         elif not supply.sure and lasted_s >= (LEAST_S if self._is_plain(now) else PROVED_S):
             supply.sure, supply.cut_v = True, supply.low_v
             return lasted_s
-        return span_s * supply.sure
+        return span_s if supply.sure else 0.0
 
     def _look_for_cut(self, now: Moment, volts: float, span_s: float) -> None:
         supply, age_s, on = self.supply, now.when.age_s, self._are_loads_on(now)
@@ -199,9 +199,10 @@ class SupplyWatch:
     def _is_restored(self, now: Moment, volts: float) -> bool:
         supply = self.supply
         on = self._are_loads_on(now, supply.astray_a if supply.sure else inf)
-        dark_s, by_net = now.when.age_s - (supply.dark_age_s or 0.0), now.currents.net_a is not None
-        if not supply.sure and by_net and on is not False and not self._is_plain(now):
+        by_net_alone = now.currents.net_a is not None and not self._is_plain(now)
+        if not supply.sure and by_net_alone and on is not False:
             return True
+        dark_s = now.when.age_s - (supply.dark_age_s or 0.0)
         if dark_s < RESTS_S and (now.currents.fed_a or 0.0) < self._no_load_a:
             supply.rebound_v = max(supply.rebound_v, volts)
         if on is None:
@@ -211,13 +212,13 @@ class SupplyWatch:
         return on or volts >= SURELY_RECONNECTED * self.cell.reconnect_v
 
     def _are_loads_on(self, now: Moment, lately_astray_a: float = inf) -> bool | None:
-        channels, currents = now.channels, now.currents
+        channels = now.channels
         load_a, net_a = channels.get("load_current_a"), channels.get("battery_current_a")
         if load_a is not None and load_a > self._no_load_a:
             return True
         if net_a is None:
             return None if load_a is None else False
-        fed_a = currents.fed_a or 0.0
+        fed_a = now.currents.fed_a or 0.0
         own_a = OWN_USE_W / channels["battery_voltage_v"] + 2 * self._no_load_a
         if -net_a > own_a or min(SURELY_FED * fed_a - net_a, lately_astray_a) > own_a:
             return True

@@ -10,8 +10,7 @@ from sunwarden.analysis.battery.gauge import PLAIN_CURRENT_C
 from sunwarden.analysis.battery.habits import Habits
 from sunwarden.analysis.battery.memory import BatteryMemory, Figures, Pulse
 from sunwarden.analysis.battery.model import Model, Step
-from sunwarden.analysis.battery.outlook import Outlook
-from sunwarden.analysis.battery.reckoning import Reckoning
+from sunwarden.analysis.battery.reckoning import Outlook, Reckoning
 from sunwarden.analysis.battery.stretch import STRETCH_S, Stretch, Sums
 from sunwarden.analysis.battery.supply import SupplyWatch
 from sunwarden.analysis.measure.moment import Moment
@@ -24,8 +23,8 @@ from sunwarden.pv.units import DAY_S, HOUR_S
 
 # Across a gap this short, the battery is taken to have done what it does after it.
 BRIDGED_S = 1800.0
-# A gap cannot have hidden a full charge if it is shorter than the first, or than the second and
-# ends before this solar hour, as with a logger that keeps no nights.
+# A short gap cannot have hidden a full charge. Nor can one of a night's length that ends by this
+# solar hour, as with a logger that keeps no nights.
 NO_CHARGE_S, NIGHT_S, MORNING_H = 3 * HOUR_S, 18 * HOUR_S, 10.0
 # Outside these shares of its float voltage, a battery is not the one that is configured.
 LEAST_SHARE, MOST_SHARE = 0.5, 1.5
@@ -73,7 +72,7 @@ class BatteryWatch:
 
     @property
     def is_dead(self) -> bool:
-        """And whether the battery is to blame for that, rather than its sensor."""
+        """Whether the battery is to blame for a failed voltage, rather than its sensor."""
         return self.pulse.steadiness.is_dead
 
     @property
@@ -97,20 +96,21 @@ class BatteryWatch:
             return self.supply.trip(now.when, span_s)
         if volts is None or not LEAST_SHARE < volts / system.charging_v < MOST_SHARE:
             return None
-        gap_s = 0.0 if pulse.read_age_s is None else age_s - pulse.read_age_s
-        first, pulse.read_age_s = pulse.read_age_s is None, age_s
-        cell_v, flat = volts / system.cells, not span_s and self._was_flat()
+        last_age_s, pulse.read_age_s = pulse.read_age_s, age_s
+        gap_s = 0.0 if last_age_s is None else age_s - last_age_s
+        cell_v = volts / system.cells
+        flat = not span_s and self._was_flat()
         dark_s = self.supply.add(reading, now, cell_v, span_s, gap_s, flat)
         rate_c = (now.currents.net_a or 0.0) / system.nominal_ah
         pulse.unloaded_v = cell_v - self.model.bank.ohm.value * rate_c
-        timed = reading.elapsed_s is not None or reading.trusted
-        if not first and timed and (gap_s <= BRIDGED_S or gap_s < span_s + 1):
+        timed = last_age_s is not None and (reading.elapsed_s is not None or reading.trusted)
+        if timed and (gap_s <= BRIDGED_S or gap_s < span_s + 1):
             pulse.sums.add(system, now, volts, gap_s)
             if pulse.sums.seconds >= STRETCH_S:
                 stretch, pulse.sums = pulse.sums.stretch(system), Sums()
                 self._advance(stretch, now)
         else:
-            self._resume(now, volts, gap_s if timed and not first else None, dark_s)
+            self._resume(now, volts, gap_s if timed else None, dark_s)
         return dark_s
 
     def signs(
@@ -145,32 +145,30 @@ class BatteryWatch:
         return fields
 
     def outlook(self, when: When, sun_at: Callable[[float], Sun | None]) -> Outlook:
-        memory, points, read_age_s = self.memory, self.set_points, self.pulse.read_age_s
-        day = self.day_fields()
+        memory, read_age_s, day = self.memory, self.pulse.read_age_s, self.day_fields()
         figures, tonight, morning_h, monitor_pct = Figures(), None, None, None
         if read_age_s is not None and when.age_s - read_age_s < STRETCH_S:
             figures, monitor_pct = memory.figures, memory.monitor_pct
             tonight, morning_h = self._reckon().tonight(when.time, sun_at)
         by_monitor = monitor_pct is not None
         return Outlook(
-            monitor_pct if by_monitor else figures.soc_pct,
-            None if by_monitor else figures.error_pct,
-            by_monitor,
-            figures.hours_left,
-            morning_h,
-            "cut_off" if self.supply.is_dark else tonight,
-            day.get("battery_capacity_ah"),
-            day.get("battery_capacity_error_ah"),
-            day.get("days_since_full"),
-            points.absorption_v,
-            points.float_v,
+            soc_pct=monitor_pct if by_monitor else figures.soc_pct,
+            soc_error_pct=None if by_monitor else figures.error_pct,
+            by_monitor=by_monitor,
+            hours_left=figures.hours_left,
+            hours_to_morning=morning_h,
+            tonight="cut_off" if self.supply.is_dark else tonight,
+            capacity_ah=day.get("battery_capacity_ah"),
+            capacity_error_ah=day.get("battery_capacity_error_ah"),
+            days_since_full=day.get("days_since_full"),
+            absorption_v=self.set_points.absorption_v,
+            float_v=self.set_points.float_v,
         )
 
     def _was_flat(self) -> bool:
-        """By the gauge; or by a voltage that was neither one heavy load's, nor a known one's."""
+        """By the gauge; or by a low voltage that neither a known load nor a brief one explains."""
         system, cell = self.system, self.cell
-        assert system.battery is not None
-        low_v = max(system.battery.low_v / system.cells, self.supply.cut_v or 0.0)
+        low_v = max(system.limits.low_v / system.cells, self.supply.cut_v or 0.0)
         sinking = self.pulse.unloaded_v < low_v and self.memory.mean_v < cell.resting_v(SINKING_SOC)
         return sinking or self.model.gauge.depth.value > FLAT_DEPTH
 
@@ -184,11 +182,13 @@ class BatteryWatch:
 
     def _resume(self, now: Moment, volts: float, gap_s: float | None, dark_s: float) -> None:
         """The first reading after a gap, whose length may not be known."""
-        memory, model, self.pulse.sums = self.memory, self.model, Sums()
+        memory, model = self.memory, self.model
+        self.pulse.sums = Sums()
         model.skip(self.cell, None if gap_s is None else gap_s / HOUR_S)
         memory.change.skip()
         morning = now.sky is not None and now.sky.sun.solar_hour < MORNING_H
-        if gap_s is not None and (gap_s < (NIGHT_S if morning else NO_CHARGE_S) or dark_s):
+        too_short_s = NIGHT_S if morning else NO_CHARGE_S
+        if gap_s is not None and (gap_s < too_short_s or dark_s):
             memory.filling.unfilled_s += gap_s
         if gap_s is None or gap_s > NO_CHARGE_S:
             memory.deliveries.add(now.when.age_s, None)
@@ -206,16 +206,15 @@ class BatteryWatch:
         use = self._use(stretch, step)
         if use is not None:
             memory.habits.add(when.time, stretch.hours, use)
-        sunny, limited = (
-            _is_sunny(self.system, now),
-            now.stage == "bulk" and now.expectation.limited,
-        )
-        memory.filling.add(stretch, use, sunny, bool(limited), self._is_shown_full(stretch, now))
+        sunny, shown_full = _is_sunny(self.system, now), self._is_shown_full(stretch, now)
+        limited = now.stage == "bulk" and bool(now.expectation.limited)
+        memory.filling.add(stretch, use, sunny, limited, shown_full)
         memory.deliveries.add(when.age_s, _drawn(stretch, step, now))
         self.model.bank.allow(memory.deliveries.most)
         memory.change.add(self.cell, stretch, step)
         self._show(now)
-        pulse.new_stretch, pulse.new_dawn = True, pulse.new_dawn or step.dawn_v is not None
+        pulse.new_stretch = True
+        pulse.new_dawn |= step.dawn_v is not None
 
     def _is_fed_in_the_dark(self, stretch: Stretch, now: Moment) -> bool:
         voc_v = self.system.voc_v

@@ -4,7 +4,12 @@ from statistics import median
 
 from msgspec import Struct
 
-BLOCK = 9
+# A level moves by the median of each block of readings, and is settled after so many blocks.
+BLOCK, SETTLED_BLOCKS = 9, 10
+# The most of one block's difference that is heeded. PWM only ever raises RMS over the mean.
+MOST_FALL, MOST_RISE = 0.01, 0.005
+# The readings that the drop's line needs before it is used, and before it is tight.
+LEAST_READINGS, SETTLED_READINGS = 5, 30
 
 
 class Level(Struct, array_like=True):
@@ -21,11 +26,11 @@ class Level(Struct, array_like=True):
         middle = median(self.pending)
         self.pending.clear()
         self.blocks += 1
-        if self.value is None or (self.blocks < 10 and middle < self.value - 0.01):
+        if self.value is None or (self.blocks < SETTLED_BLOCKS and middle < self.value - MOST_FALL):
             self.value = middle
         else:
             weight = max(0.05, 1 / self.blocks)
-            self.value += weight * max(-0.01, min(0.005, middle - self.value))
+            self.value += weight * max(-MOST_FALL, min(MOST_RISE, middle - self.value))
 
 
 class Drop(Struct, array_like=True):
@@ -50,20 +55,16 @@ class Drop(Struct, array_like=True):
 
     def at(self, load: float) -> float:
         """The relative excess at a current, given as a share of the short-circuit current."""
-        if self.count < 5:
+        if self.count < LEAST_READINGS:
             return 0.0
         # The small constant holds the slope near zero until the current has varied.
         slope = (self.xy - self.x * self.y / self.count) / (self.xx - self.x**2 / self.count + 0.03)
         return (self.y + slope * (load * self.count - self.x)) / self.count
 
-    def array_v(self, battery_v: float, load: float) -> float:
-        """The array's voltage while it is joined to the battery."""
-        return battery_v * (1 + self.at(load if load < 1.3 else 1.3))
-
     @property
     def slack(self) -> float:
         """How far from the line steady DC may lie."""
-        return 0.004 if self.count >= 30 else 0.015
+        return 0.004 if self.count >= SETTLED_READINGS else 0.015
 
 
 class Calibration(Struct):

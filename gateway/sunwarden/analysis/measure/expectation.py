@@ -7,6 +7,9 @@ from sunwarden.pv.diode import Curve, Point
 
 DARK_W_M2 = 2.0
 NIGHT = -0.035  # the sine of the sun's elevation, 2° below the horizon
+# Above this share of the peak's current, an array is not backing off. Below it, it is once it has
+# gone this share of the way from the peak's voltage to the curve's own.
+NEAR_PEAK_SHARE, BACKED_OFF_SHARE = 0.93, 0.45
 _UNKNOWN = Expectation()
 _SEEN_DARK = Expectation(Point(0.0, 0.0), 0.0, 0.0, 0.0)
 _NIGHT = Expectation(Point(0.0, 0.0), None, 0.0, 0.0)
@@ -40,7 +43,7 @@ def expect(
 
     diode = system.model.at(light, heat.cell_c)
     curve = system.behavioural.at(light, heat.cell_c) if system.behavioural else diode
-    mpp, power = None if heat.source is None else curve.mpp(), flow.power_w
+    mpp, power = (curve.mpp() if heat.source else None), flow.power_w
     if system.mppt:
         peak = diode.mpp() if mpp is None or system.behavioural else mpp
         limited = _is_limited(channels, demand, flow, diode, peak)
@@ -61,7 +64,9 @@ def expect(
         return Expectation(mpp, held_w=full)
     else:
         volts = channels.get("array_voltage_v")
-        switching = demand.may_limit and (volts is None or volts > 1.01 * on_v) != system.shunt
+        # Switching lifts the mean voltage under a series controller, and lowers it under a shunt.
+        lifted = volts is None or volts > 1.01 * on_v
+        switching = demand.may_limit and lifted != system.shunt
         expected, curtailed = _shares(full, power if switching else None, strength)
     return Expectation(mpp, expected if independent else None, curtailed, full)
 
@@ -103,6 +108,7 @@ def is_right_of_peak(voltage_v: float, current_a: float, curve: Curve, peak: Poi
 
     A weak array also gives less current, but at the peak's voltage.
     """
-    if current_a > 0.93 * peak.current_a:
+    if current_a > NEAR_PEAK_SHARE * peak.current_a:
         return False
-    return voltage_v > peak.voltage_v + 0.45 * (curve.voltage(current_a) - peak.voltage_v)
+    way_v = curve.voltage(current_a) - peak.voltage_v
+    return voltage_v > peak.voltage_v + BACKED_OFF_SHARE * way_v

@@ -8,7 +8,7 @@ from sunwarden.pv.temperature import cell_from_air, cell_from_back
 
 # The measurement errors that go into `poa_estimate_error_pct`. The last is for the label.
 VOLTAGE_PCT, CURRENT_PCT, LABEL_PCT = 0.5, 1.0, 5.0
-WITHHOLD_ABOVE_PCT = 17.0
+WITHHOLD_ABOVE_PCT, WITHHOLD_ABOVE_W_M2 = 17.0, 2000
 CELL_ERROR_C = {"back": 2.0, "voltage": 4.0, "air": 8.0, None: 25.0}
 ASSUMED_AIR_C = 20.0
 _UNSENSED = Light()
@@ -98,6 +98,6 @@ def _usable(found: irradiance.Estimate, temp_c: float, error_c: float) -> Estima
     # The last term is the offset of a current sensor, which rules in weak light.
     error = found.error_pct(temp_c, VOLTAGE_PCT, CURRENT_PCT, error_c) + LABEL_PCT
     error += 100 / found.poa_w_m2
-    if error > WITHHOLD_ABOVE_PCT or found.poa_w_m2 > 2000:
+    if error > WITHHOLD_ABOVE_PCT or found.poa_w_m2 > WITHHOLD_ABOVE_W_M2:
         return None
     return Estimate(found.poa_w_m2, error)

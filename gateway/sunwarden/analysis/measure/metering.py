@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from sunwarden.analysis.measure.calibration import Calibration
+from sunwarden.analysis.measure.calibration import SETTLED_BLOCKS, Calibration
 from sunwarden.analysis.measure.logged_power import POWER
 from sunwarden.analysis.measure.moment import Demand, Flow, Heat, Light
 from sunwarden.analysis.measure.series import Series
@@ -13,6 +13,11 @@ from sunwarden.analysis.system import System
 
 # Two transducers that differ by more than this are not on steady DC.
 MOST_MISMATCH = 0.06
+# Calibration needs this share of the short-circuit current; and this duty, if that is measured.
+LEAST_CURRENT, STEADY_DUTY = 0.08, 0.997
+# On steady DC, RMS over the mean lies this close to its learned gain. While that is being learned
+# it must be under a plain limit, which is wider where no battery voltage can bear it out.
+FORM_SLACK, MOST_FORM, MOST_FORM_ALONE = 0.004, 1.03, 1.04
 
 
 class Meter:
@@ -48,7 +53,7 @@ class Meter:
         delivered_a = None if battery_a is None or load_a is None else battery_a + load_a
         if duty is not None:
             duty = min(1.0, max(0.0, duty))
-        if v is not None and i is not None and i > 0.08 * self.system.isc_a:
+        if v is not None and i is not None and i > LEAST_CURRENT * self.system.isc_a:
             raw = Waveform(v, i, v_rms, i_rms, duty, battery_v, delivered_a)
             if v > self.system.noise_v and self._is_steady(raw, demand, v, i):
                 self._calibrate(raw, v, i)
@@ -77,17 +82,17 @@ class Meter:
         """Whether the controller is fully on, by the best sign there is."""
         learned, series = self.calibration, self.system.series
         if raw.duty is not None:
-            return raw.duty > 0.997
-        mean, rms, gain = (
-            (i, raw.i_rms, learned.current_gain) if series else (v, raw.v_rms, learned.voltage_gain)
-        )
-        if rms is not None and gain.value is not None and rms / mean < gain.value + 0.004:
+            return raw.duty > STEADY_DUTY
+        mean, rms = (i, raw.i_rms) if series else (v, raw.v_rms)
+        gain = learned.current_gain if series else learned.voltage_gain
+        form = None if rms is None else rms / mean
+        if form is not None and gain.value is not None and form < gain.value + FORM_SLACK:
             return True
         if not raw.battery_v:
-            return rms is not None and rms / mean < 1.04 and gain.blocks < 10
+            return form is not None and form < MOST_FORM_ALONE and gain.blocks < SETTLED_BLOCKS
         excess = v / raw.battery_v - 1 - learned.drop.at(i / self.system.isc_a)
         if not demand.may_limit or (demand.bulk and abs(excess) < 0.03):
-            return rms is None or rms / mean < 1 + MOST_MISMATCH
-        if rms is not None and (gain.value is not None or rms / mean > 1.03):
+            return form is None or form < 1 + MOST_MISMATCH
+        if form is not None and (gain.value is not None or form > MOST_FORM):
             return False
         return excess < learned.drop.slack if series else excess > -learned.drop.slack

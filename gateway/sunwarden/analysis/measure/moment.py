@@ -33,6 +33,10 @@ class Demand(Struct, frozen=True, gc=False):
     bulk: bool | None = None
     stage: str | None = None
 
+    def is_fully_on(self, duty: float) -> bool:
+        """Noise keeps a duty a little under 1, and a hungry battery gives no reason to switch."""
+        return duty > (0.96 if self.bulk else 0.99)
+
 
 class Flow(Struct, frozen=True, gc=False):
     """The array's power, and its operating point while it feeds the battery: under PWM, the on

@@ -44,11 +44,10 @@ class Regulation:
         self._cells = system.cells
 
     def follow(self, volts: float, amps: float | None, span_s: float) -> None:
-        points, limits = self.points, self.system.battery
-        assert limits is not None
+        points, limits = self.points, self.system.limits
         if volts < limits.hungry_v:
             if points.peak_v:
-                self._end_charge(volts < limits.recovered_v * 1.03)
+                self._end_charge(over=volts < limits.recovered_v * 1.03)
             return
         points.peak_v = max(points.peak_v, volts)
         if span_s and abs(volts - points.level_v) <= HELD_V * self._cells:
@@ -79,12 +78,14 @@ class Regulation:
 
     def is_at_float(self, volts: float) -> bool:
         """By the float voltage that is known, or by having stepped down from absorption."""
-        points, limits = self.points, self.system.battery
-        assert limits is not None
-        if points.float_v is not None and abs(volts - points.float_v) < SAME_V * self._cells:
+        points, same_v = self.points, SAME_V * self._cells
+        if points.float_v is not None and abs(volts - points.float_v) < same_v:
             return True
         stepped_down = points.peak_v - volts > APART_V * self._cells
-        return stepped_down and points.peak_v >= limits.absorb_v and not self._is_absorbing(volts)
+        if not stepped_down or points.peak_v < self.system.limits.absorb_v:
+            return False
+        usual_v = points.absorption_v
+        return usual_v is None or volts <= usual_v - same_v
 
     def is_short_of_absorption(self, volts: float) -> bool:
         usual_v = self.points.absorption_v
@@ -100,18 +101,13 @@ class Regulation:
         above = volts > max(usual_v + APART_V * cells, LEAST_EQUALISING_V * cells)
         return "equalisation" if above else "absorption"
 
-    def _is_absorbing(self, volts: float) -> bool:
-        usual_v = self.points.absorption_v
-        return usual_v is not None and volts > usual_v - SAME_V * self._cells
-
     def _end_charge(self, over: bool) -> None:
         """Some controllers leave absorption within minutes, and then only the peak shows it."""
-        points, limits = self.points, self.system.battery
-        assert limits is not None
+        points = self.points
         points.level_v = points.level_s = 0.0
         if not over:
             return
-        floated = points.float_v is not None and points.peak_v >= limits.absorb_v
-        if top_v := points.top_level_v or points.peak_v * floated:
+        floated = points.float_v is not None and points.peak_v >= self.system.limits.absorb_v
+        if top_v := points.top_level_v or (points.peak_v if floated else None):
             points.absorptions_v = (*points.absorptions_v[1 - KEPT_CHARGES :], round(top_v, 2))
         points.peak_v = points.top_level_v = 0.0

@@ -2,20 +2,21 @@
 
 from math import sqrt
 
-from sunwarden.analysis.measure.calibration import Calibration
 from sunwarden.analysis.measure.moment import Demand, Flow, Light
-from sunwarden.analysis.measure.waveform import LEAST_OFF, LEAST_ON, NOISE, Waveform, is_fully_on
-from sunwarden.analysis.system import System
+from sunwarden.analysis.measure.waveform import LEAST_OFF, LEAST_ON, NOISE, Solver, Waveform
 from sunwarden.pv import pwm
 
 # No sky drives more than this share of the label's short-circuit current.
 MOST_CURRENT = 1.8
+# The light that stands in for a sensor's when the wiring's drop must be guessed.
+ASSUMED_W_M2 = 700
+# An idle array is at open circuit above this share of the battery's voltage, or else of its Voc.
+OPEN_OVER_BATTERY, OPEN_SHARE = 1.12, 0.8
+# A faint current (of Isc) is steady DC below this share of the battery's voltage, or else of Voc.
+FAINT, JOINED_OVER_BATTERY, JOINED_SHARE = 0.05, 1.015, 0.68
 
 
-class Series:
-    def __init__(self, system: System, calibration: Calibration) -> None:
-        self.system, self.calibration = system, calibration
-
+class Series(Solver):
     def solve(self, wave: Waveform, demand: Demand, light: Light) -> Flow:
         system, v, i = self.system, wave.v, wave.i
         if i is None and wave.i_rms is not None and wave.duty is not None:
@@ -36,7 +37,7 @@ class Series:
         if duty == 1 and v is not None:
             on_v = v
         elif wave.battery_v:
-            suns = (light.cells_w_m2 or 700) / 1000
+            suns = (light.cells_w_m2 or ASSUMED_W_M2) / 1000
             on_v = self._wired_v(wave.battery_v, on_a or max(i, suns * system.imp_a))
         elif v is not None and wave.v_rms is not None and duty is not None and on_a is not None:
             on_v = pwm.levels(v, wave.v_rms, duty)[0]
@@ -49,7 +50,8 @@ class Series:
         """Night, no array, or a switch that stays open."""
         system, v, battery_v = self.system, wave.v, wave.battery_v
         power_w = (battery_v or min(v or 0.0, system.vmp_v)) * i
-        if v is not None and v > (1.12 * battery_v if battery_v else 0.8 * system.voc_v):
+        open_v = OPEN_OVER_BATTERY * battery_v if battery_v else OPEN_SHARE * system.voc_v
+        if v is not None and v > open_v:
             return Flow(power_w, wave.duty or 0.0, open_v=v)
         return Flow(power_w, wave.duty)
 
@@ -62,7 +64,7 @@ class Series:
             duty = self._duty_by_voltage(wave, i)
         if duty is None:
             return None if demand.may_limit else 1.0
-        return 1.0 if is_fully_on(duty, demand) else duty
+        return 1.0 if demand.is_fully_on(duty) else duty
 
     def _duty_by_current(self, wave: Waveform, i: float) -> float | None:
         if wave.i_rms is None or wave.i_rms <= 0.9 * i:
@@ -87,11 +89,12 @@ class Series:
     def _is_faint_dc(self, wave: Waveform, i: float) -> bool:
         """At dusk, noise alone can lift RMS above a small mean. The voltage shows no off state."""
         v = wave.v
-        if v is None or i > 0.05 * self.system.isc_a:
+        if v is None or i > FAINT * self.system.isc_a:
             return False
         if wave.battery_v:
-            return v < 1.015 * self._wired_v(wave.battery_v, i)
-        return v < 0.68 * self.system.voc_v and (wave.v_rms is None or wave.v_rms < 1.02 * v)
+            return v < JOINED_OVER_BATTERY * self._wired_v(wave.battery_v, i)
+        smooth = wave.v_rms is None or wave.v_rms < 1.02 * v
+        return smooth and v < JOINED_SHARE * self.system.voc_v
 
     def _mean_voltage(
         self, v_rms: float, duty: float, battery_v: float | None, on_a: float
@@ -102,9 +105,6 @@ class Series:
             return None
         on_v = self._wired_v(battery_v, on_a)
         return duty * on_v + sqrt(max(0.0, v_rms**2 - duty * on_v**2) * (1 - duty))
-
-    def _wired_v(self, battery_v: float, on_a: float) -> float:
-        return self.calibration.drop.array_v(battery_v, on_a / self.system.isc_a)
 
 
 def _open_v(mean_v: float | None, duty: float | None, on_v: float | None) -> float | None:

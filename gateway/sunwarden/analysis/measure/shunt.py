@@ -2,20 +2,20 @@
 
 from math import sqrt
 
-from sunwarden.analysis.measure.calibration import Calibration
+from sunwarden.analysis.measure.calibration import LEAST_READINGS
 from sunwarden.analysis.measure.moment import Demand, Flow, Heat
-from sunwarden.analysis.measure.waveform import LEAST_OFF, LEAST_ON, NOISE, Waveform, is_fully_on
-from sunwarden.analysis.system import System
+from sunwarden.analysis.measure.waveform import LEAST_OFF, LEAST_ON, NOISE, Solver, Waveform
 from sunwarden.pv import pwm
 
 # The relative error of an RMS transducer's gain, until it has been calibrated.
 UNCALIBRATED = 0.012
+# A measured on current with a smaller relative error than this overrules the model.
+SURE_ERROR = 0.02
+# Battery plus load current is believed if it has missed the array's less often than this.
+MOST_MISSES = 0.1
 
 
-class Shunt:
-    def __init__(self, system: System, calibration: Calibration) -> None:
-        self.system, self.calibration = system, calibration
-
+class Shunt(Solver):
     def solve(self, wave: Waveform, demand: Demand, heat: Heat) -> Flow:
         system, drop, duty = self.system, self.calibration.drop, wave.duty
         amps = wave.i_rms if wave.i is None else wave.i
@@ -23,7 +23,7 @@ class Shunt:
             return Flow()
         if amps < system.noise_a:
             return Flow((wave.v or 0.0) * amps, duty)
-        on_v = drop.array_v(wave.battery_v, amps / system.isc_a) if wave.battery_v else None
+        on_v = self._wired_v(wave.battery_v, amps) if wave.battery_v else None
         v = _mean_voltage(wave, on_v)
         if v is None:
             return Flow()
@@ -31,11 +31,11 @@ class Shunt:
             shorted = wave.i is not None and demand.may_limit
             return Flow(0.0, 0.0, short_a=wave.i) if shorted else Flow()
 
-        if duty is None and on_v and (drop.count >= 5 or wave.v_rms is None):
+        if duty is None and on_v and (drop.count >= LEAST_READINGS or wave.v_rms is None):
             duty = v / on_v
         elif duty is None and wave.v_rms is not None:
             duty = pwm.duty_from_rms(v, wave.v_rms)
-        if duty is not None and is_fully_on(duty, demand):
+        if duty is not None and demand.is_fully_on(duty):
             return Flow(v * amps, 1.0, v, amps)
         if duty is not None and duty >= LEAST_ON:
             on_v = v / duty
@@ -59,8 +59,8 @@ class Shunt:
         on_a, measured = self._fuse(wave, share * short_a, model_error_a, duty)
         off_a = (mean - duty * on_a) / (1 - duty) if duty <= 1 - LEAST_OFF else None
         if duty < LEAST_ON:
-            return Flow(v * on_a, duty, None, None, None, off_a, measured)
-        return Flow(v * on_a, duty, on_v, on_a, None, off_a, measured)
+            return Flow(v * on_a, duty, short_a=off_a, on_measured=measured)
+        return Flow(v * on_a, duty, on_v, on_a, short_a=off_a, on_measured=measured)
 
     def _fuse(
         self, wave: Waveform, modelled_a: float, model_error_a: float, duty: float
@@ -75,19 +75,18 @@ class Shunt:
             low, high = (pwm.levels(i, i_rms * (1 + k * gain_error), duty)[0] for k in (2, -2))
             found.append(((low + high) / 2, (high - low) / 2 + NOISE * i))
         gain = learned.balance_gain.value
-        if wave.delivered_a is not None and gain and learned.balance_misses < 0.1:
+        if wave.delivered_a is not None and gain and learned.balance_misses < MOST_MISSES:
             on_a = wave.delivered_a / gain / duty
             error = 0.003 * on_a + 0.1 * self.system.noise_a / duty
             # An unmetered load that runs only now would pass for a weak array; RMS can tell.
             agrees = all(abs(on_a - other) < 1.5 * spread + 3 * error for other, spread in found)
             if agrees and (0.5 if found else 0.8) * modelled_a < on_a < 1.15 * modelled_a:
                 found.append((on_a, error))
-        best = min(found, key=lambda estimate: estimate[1], default=None)
-        if best and best[1] < 0.02 * best[0]:
-            return best[0], True
-        if best and abs(best[0] - modelled_a) > best[1] + 2 * model_error_a:
-            return best[0], True
-        return modelled_a, False
+        if not found:
+            return modelled_a, False
+        on_a, error = min(found, key=lambda estimate: estimate[1])
+        refutes_model = abs(on_a - modelled_a) > error + 2 * model_error_a
+        return (on_a, True) if error < SURE_ERROR * on_a or refutes_model else (modelled_a, False)
 
 
 def _mean_voltage(wave: Waveform, on_v: float | None) -> float | None:

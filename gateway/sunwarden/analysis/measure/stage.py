@@ -11,6 +11,10 @@ HELD = frozenset(("absorption", "float", "equalisation"))
 _SAID = {float(stage): stage.name.lower() for stage in Stage if stage != Stage.OFF}
 # As shares of the capacity an hour: no current, and what a full battery takes.
 IDLE_C, FLOATING_C = 0.001, 0.008
+# A PWM controller is holding back below this duty; any is, if the array idles at this much of Voc.
+HOLDING_DUTY, IDLE_OPEN_SHARE = 0.98, 0.75
+# A lithium cell is trickled below this share of the voltage that harms it.
+TRICKLE_SHARE = 0.955
 
 
 def name_stage(
@@ -31,45 +35,39 @@ def name_stage(
     stage = _SAID.get(channels.get("controller_stage", 0.0))
     if stage is None and demand.may_limit:
         holding = _is_holding_back(system, flow, limited)
-        stage = _held_stage(system, regulation, channels, currents, holding)
+        stage = _held_stage(regulation, channels, currents, holding)
     if stage is not None:
         regulation.learn(stage)
         return stage
-    idle_a, power = IDLE_C * system.nominal_ah, flow.power_w
-    if net_a is not None and net_a <= idle_a:
+    idle_a = IDLE_C * system.nominal_ah
+    if net_a is None:
+        if (currents.fed_a or 0.0) <= idle_a and (flow.power_w or 0) <= 0.01 * system.rated_w:
+            return None
+    elif net_a <= idle_a:
         return "discharging" if net_a < -idle_a else "idle"
-    if (
-        net_a is None
-        and (currents.fed_a or 0.0) <= idle_a
-        and (power or 0) <= 0.01 * system.rated_w
-    ):
-        return None
-    return "trickle" if volts < 0.955 * limits.low_v and not limits.volts_per_c else "bulk"
+    return "trickle" if volts < TRICKLE_SHARE * limits.low_v and not limits.volts_per_c else "bulk"
 
 
 def _is_holding_back(system: System, flow: Flow, limited: bool | None) -> bool | None:
-    holding, power = limited if flow.duty is None else flow.duty < 0.98, flow.power_w
-    if holding is None and power is not None and power < 0.003 * system.rated_w:
-        return flow.open_v is not None or (flow.on_v or 0.0) > 0.75 * system.voc_v or None
+    holding = limited if flow.duty is None else flow.duty < HOLDING_DUTY
+    if holding is None and flow.power_w is not None and flow.power_w < 0.003 * system.rated_w:
+        is_open = flow.open_v is not None or (flow.on_v or 0.0) > IDLE_OPEN_SHARE * system.voc_v
+        return True if is_open else None
     return holding
 
 
 def _held_stage(
-    system: System,
-    regulation: Regulation,
-    channels: Channels,
-    currents: Currents,
-    holding: bool | None,
+    regulation: Regulation, channels: Channels, currents: Currents, holding: bool | None
 ) -> str | None:
     """Which set point the battery is being held at, if any."""
-    limits, cell, volts = system.battery, system.cell, channels["battery_voltage_v"]
-    assert limits is not None
+    system, volts, amps = regulation.system, channels["battery_voltage_v"], currents.inflow_a
+    limits, cell = system.limits, system.cell
     assert cell is not None
-    amps = currents.inflow_a
     rate_c = None if amps is None else amps / system.nominal_ah
     # A charger that has no sensor can hold a battery up while it seems to be draining.
     propped = regulation.is_steady and volts > cell.resting_v(1.0) * system.cells * 1.01
-    if rate_c is not None and rate_c < -2 * IDLE_C and not (propped or holding):
+    draining = rate_c is not None and rate_c < -2 * IDLE_C
+    if draining and not (propped or holding):
         return None
     if holding and rate_c is not None and rate_c < IDLE_C and not cell.gasses:
         return "float"

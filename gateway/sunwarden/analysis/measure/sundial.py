@@ -17,6 +17,8 @@ SKY_STEP_S = 240.0
 NIGHT_S = 3 * HOUR_S
 # Shares of the short-circuit current: the first light, and the most that can pass for twilight.
 FIRST_LIGHT, TWILIGHT = 0.008, 0.05
+# Shares of the open-circuit voltage: above which an array is lit, and below which it is loaded.
+LIT_SHARE, LOADED_SHARE = 0.6, 0.87
 KEPT_DAYS = 7
 # Cloud moves the middle of a day by less than this, and a change of the clock by more.
 MOST_WANDER_H = 0.6
@@ -24,6 +26,8 @@ MOST_WANDER_H = 0.6
 LENGTH_ERROR_H = 0.4
 # The sun's declination scatters by this much over a year, up to the tilt of the earth.
 DECLINATION_SPREAD, MOST_DECLINATION = 16.0, 23.4
+# A whole day is this near the calendar's in length; or with no date, between these lengths.
+WHOLE_WITHIN_H, SHORTEST_DAY_H, LONGEST_DAY_H = 2.5, 5, 22
 # With no coordinates: a latitude at which the length of the day tells the height of the sun.
 ASSUMED_LATITUDE = 35.0
 
@@ -120,9 +124,9 @@ class Sundial:
         length_h, middle = (lit.last - lit.first) / HOUR_S, (lit.first + lit.last) / 2
         if self.is_dated:
             by_date_h = sun.day_length_h(sun.declination_at(middle), self.latitude)
-            whole = abs(length_h - by_date_h) < 2.5
+            whole = abs(length_h - by_date_h) < WHOLE_WITHIN_H
         else:
-            whole = 5 < length_h < 22
+            whole = SHORTEST_DAY_H < length_h < LONGEST_DAY_H
         if lit.sharp_dawn and lit.sharp_dusk and whole:
             dial.lengths_h = [*dial.lengths_h[1 - KEPT_DAYS :], round(length_h, 2)]
             if usual_h is None or abs(length_h - usual_h) < 3 * LENGTH_ERROR_H:
@@ -166,9 +170,8 @@ class Sundial:
 
     def _settle(self) -> None:
         offsets = self._offsets
-        self._offset_h = (
-            median(offsets) if offsets else 0.0 if self.is_dated and self.dial.trusted else None
-        )
+        by_clock_h = 0.0 if self.is_dated and self.dial.trusted else None
+        self._offset_h = median(offsets) if offsets else by_clock_h
         self._declination = self._declination_by_length()
         self._step = None
 
@@ -183,14 +186,13 @@ class Sundial:
 
     def _is_lit(self, channels: Channels, amps: float) -> bool:
         """Some controllers show the battery's voltage at the array's terminals all night."""
-        floor_v = max(0.6 * self.system.voc_v, 1.1 * channels.get("battery_voltage_v", 0.0))
-        return (
-            amps > FIRST_LIGHT * self.system.isc_a or channels.get("array_voltage_v", 0.0) > floor_v
-        )
+        floor_v = max(LIT_SHARE * self.system.voc_v, 1.1 * channels.get("battery_voltage_v", 0.0))
+        volts = channels.get("array_voltage_v", 0.0)
+        return amps > FIRST_LIGHT * self.system.isc_a or volts > floor_v
 
     def _is_loaded(self, channels: Channels) -> bool:
         """A small current at open circuit is a full battery's, at any hour."""
-        return channels.get("array_voltage_v", 0.0) < 0.87 * self.system.voc_v
+        return channels.get("array_voltage_v", 0.0) < LOADED_SHARE * self.system.voc_v
 
 
 def _clear_sky(system: System, where: sun.Sun) -> Sky:

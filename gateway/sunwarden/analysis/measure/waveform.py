@@ -2,12 +2,15 @@
 
 from msgspec import Struct
 
-from sunwarden.analysis.measure.moment import Demand
+from sunwarden.analysis.measure.calibration import Calibration
+from sunwarden.analysis.system import System
 
 # A state that lasts less of the period than this is lost in the noise.
 LEAST_ON, LEAST_OFF = 0.02, 0.1
 # The relative noise of a calibrated transducer.
 NOISE = 0.002
+# The wiring's drop is extended no further than this share of the short-circuit current.
+MOST_LOAD = 1.3
 
 
 class Waveform(Struct, frozen=True, gc=False):
@@ -23,6 +26,11 @@ class Waveform(Struct, frozen=True, gc=False):
     delivered_a: float | None
 
 
-def is_fully_on(duty: float, demand: Demand) -> bool:
-    """Noise keeps a duty a little under 1, and a hungry battery gives no reason to switch."""
-    return duty > 0.99 or (duty > 0.96 and bool(demand.bulk))
+class Solver:
+    def __init__(self, system: System, calibration: Calibration) -> None:
+        self.system, self.calibration = system, calibration
+
+    def _wired_v(self, battery_v: float, on_a: float) -> float:
+        """The array's voltage while it is joined to the battery."""
+        load = on_a / self.system.isc_a
+        return battery_v * (1 + self.calibration.drop.at(load if load < MOST_LOAD else MOST_LOAD))
