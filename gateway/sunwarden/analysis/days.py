@@ -88,8 +88,14 @@ class Days:
     def turn(self, now: When, step_s: float, healthy: bool, dark_s: float | None) -> list[Record]:
         """The records of the days that ended before this moment. For the last `dark_s` seconds
         the home was without power, if that can be told."""
-        ended = self._turn(now, step_s, healthy, now.time - (dark_s or 0.0))
-        today = self.calendar.today
+        calendar, today = self.calendar, self.calendar.today
+        ended = []
+        if today is not None and self._span[0] <= now.time < self._span[1]:
+            today.trusted |= now.trusted
+        else:
+            ended = self._turn(now, step_s, healthy, now.time - (dark_s or 0.0))
+            today = calendar.today
+        calendar.ever_trusted |= now.trusted
         if dark_s is not None and today is not None:
             today_s = dark_s and min(dark_s, max(0.0, now.time - self._span[0]))
             today.dark_s = (today.dark_s or 0.0) + today_s
@@ -98,10 +104,6 @@ class Days:
     def _turn(self, now: When, step_s: float, healthy: bool, dark_from: float) -> list[Record]:
         calendar, today = self.calendar, self.calendar.today
         first_fix = now.trusted and not calendar.ever_trusted
-        calendar.ever_trusted |= now.trusted
-        if today is not None and self._span[0] <= now.time < self._span[1]:
-            today.trusted |= now.trusted
-            return []
         date_now = datetime.fromtimestamp(now.time, self._zone).date()
         self._span = day_span(date_now, self._zone.key)
         if today is None:

@@ -82,8 +82,10 @@ class Sums(Struct, array_like=True, gc=False):
         if net_a is not None and fed_a is not None:
             load_a = now.channels.get("load_current_a")
             astray = (fed_a - net_a - (load_a or 0.0)) * span_s
-            self.unmetered += max(0.0, astray)
-            self.excess += max(0.0, -astray) * (1.0 if load_a is None else SCATTER)
+            if astray > 0:
+                self.unmetered += astray
+            else:
+                self.excess -= astray * (1.0 if load_a is None else SCATTER)
         inflow_a = currents.inflow_a
         if inflow_a is not None and inflow_a > self.peak_a:
             self.peak_a = inflow_a
