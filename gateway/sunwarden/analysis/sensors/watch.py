@@ -48,7 +48,7 @@ class SensorWatch:
         that have signs against them. `reading` still holds the channels that `now` does without."""
         raw = reading.channels
         verdicts = self._contradictions(raw, now, known, hints)
-        for name in WITNESSES.keys() & raw.keys():
+        for name in sorted(WITNESSES.keys() & raw.keys()):
             if self._stuck.is_stuck(name, raw[name], raw, span_s):
                 words = f"has stayed at {raw[name]:g} while other channels moved"
                 verdicts[name] = Symptom("stuck", words)
