@@ -78,6 +78,7 @@ def parameters_of(value):
     bare = [
         each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else 0)
         for each in signature.parameters.values()
+        if not each.name.startswith("_")
     ]
     return str(inspect.Signature(bare)).replace("=0", "=")
 

@@ -153,3 +153,12 @@ def test_a_second_raised_is_told_as_what_it_is():
         )
     ]
     assert told == ["raised", "worsened", "cleared", "raised again"]
+
+
+@pytest.mark.parametrize("lacking", ["", "duty", "array_on_voltage_v", "array_off_voltage_v"])
+def test_waves_are_drawn_only_from_a_sample_with_both_states(lacking):
+    sample = {"time": "2026-01-01T12:00:00Z", "duty": 0.5}
+    sample |= {"array_on_voltage_v": 14.0, "array_on_current_a": 5.0}
+    sample |= {"array_off_voltage_v": 20.0, "array_off_current_a": 0.0}
+    sample.pop(lacking, None)
+    assert len(figures.panels([sample], FIRST, "UTC", None)["waveforms"]) == (0 if lacking else 2)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from sunwarden.analysis.system import System
 from sunwarden.config import Config
-from sunwarden.records import Record, parse_time
+from sunwarden.records import DERIVED, Record, parse_time
 from sunwarden.web.charts import Canvas, Chart, Points, Trace, runs_of
 from sunwarden.web.trends import daily_energy
 
@@ -15,6 +15,7 @@ __all__ = ["DayFigures", "daily_energy", "shows_pwm", "waveforms"]
 
 # How many of a day's samples are read, and over how long they are averaged.
 DAY_SAMPLES, BUCKET_S = 1500, 240.0
+_PWM_FIELDS = {"duty", *(name for name in DERIVED if name.startswith(("array_on_", "array_off_")))}
 
 
 class DayFigures:
@@ -99,7 +100,7 @@ def waveforms(sample: Record) -> list[Chart]:
 
 
 def shows_pwm(sample: Record) -> bool:
-    return "duty" in sample and "array_on_current_a" in sample and "array_off_current_a" in sample
+    return sample.keys() >= _PWM_FIELDS
 
 
 def _turned_away(sample: Record) -> tuple[float, float] | None:

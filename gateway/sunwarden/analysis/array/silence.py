@@ -51,7 +51,7 @@ class Silence(Struct, array_like=True):
     stood_open: bool = False
     watched_age_s: float = 0.0
     # How much of the last night was sampled. Many loggers keep none of it.
-    night_s: float = 16 * HOUR_S
+    night_s: float = 16.0 * HOUR_S
 
     def restart(self, age_s: float, abrupt: bool) -> None:
         if SHORTEST_NIGHT_S < age_s - self.since_age_s < LONGEST_NIGHT_S:

@@ -23,7 +23,7 @@ AGREE_S = 1800.0
 # A cut-off is seen within this time of the battery's lowest voltage.
 NOTICED_S = 900.0
 # A blackout is over only when there has been none for this long.
-LINGERS_S = 3 * DAY_S
+LINGERS_S = 3.0 * DAY_S
 # What a sensor reads with no load, as a share of the capacity an hour and in amperes; and what
 # the gateway and the controller take for themselves.
 NO_LOAD_C, NO_LOAD_A, OWN_USE_W = 0.0005, 0.01, 1.5

@@ -14,7 +14,7 @@ SEVERITY_RANK = {"critical": 0, "warning": 1, "info": 2}
 # A fault that is back within this time is the same fault.
 RECURS_WITHIN_S = 30 * DAY_S
 # It is then over only when it has stayed away for this long, or for twice its longest absence.
-LEAST_ABSENCE_S = 7 * DAY_S
+LEAST_ABSENCE_S = 7.0 * DAY_S
 # A fault that nothing has been able to judge for this long is no longer claimed.
 UNJUDGED_S = 7 * DAY_S
 
