@@ -14,7 +14,7 @@ from sunwarden.commission.checkup import check_all
 from sunwarden.sdk.testing import FakeBuses, FakeClock
 from tests.drivers.chips import FakeAds1115, FakeIna226
 from tests.homes import home, live
-from tests.parts import SUNWARDEN, cli, lines
+from tests.parts import SUNWARDEN, cli, install_plugin, lines
 
 LABEL = ["--isc", "6.54", "--voc", "21.6", "--imp", "6.1", "--vmp", "17.4"]
 FLAGS = ["--id", "village-12", "--latitude", "-15.4", "--longitude", "28.3", *LABEL]
@@ -198,3 +198,29 @@ def test_check_warns_of_likely_slips():
     assert not list(plausibility.slips(home()))
     [north] = plausibility.slips(home(array={"azimuth": 0}))
     assert "equator" in north.message and not north.fatal
+
+
+TWO_THERMOMETERS = """
+from sunwarden.sdk import Sensor, Settings, hookimpl
+
+class Fixed(Settings, frozen=True):
+    celsius: float
+
+class Thermometer(Sensor[Fixed]):
+    driver = "fixed"
+    def read(self):
+        return {"air_temp_c": self.settings.celsius}
+
+@hookimpl
+def sunwarden_sensors():
+    return [Thermometer]
+"""
+
+
+def test_of_two_sensors_on_one_channel_read_shows_the_one_that_is_stored(gateway, tmp_path):
+    install_plugin(tmp_path, "fixed", TWO_THERMOMETERS)
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    site = gateway(sensor=[{"driver": "fixed", "name": f"at-{n}", "celsius": n} for n in (20, 30)])
+    (shown,) = lines(cli("read", "--config", site.path, "--json", env=env).stdout)
+    site.start(env=env).advance()
+    assert shown["air_temp_c"] == site.records("sample")[-1]["air_temp_c"] == 20
