@@ -22,7 +22,8 @@ def timed_samples(records: Iterable[Record]) -> Iterator[tuple[Record, float, fl
     for record in records:
         if record["kind"] == "sample":
             time = parse_time(record["time"])
-            yield record, time, time - last, take_step(time - last, recent_steps_s)
+            span_s = take_step(time - last, recent_steps_s) if last else 0.0
+            yield record, time, time - last, span_s
             last = time
 
 

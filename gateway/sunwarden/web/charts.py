@@ -97,13 +97,14 @@ def runs_of(
     """Unbroken stretches of known values, averaged into buckets so that the page stays small."""
     runs: list[Points] = []
     recent_steps_s: list[float] = []
-    for before, time, value in zip([0.0, *times], times, values, strict=False):
+    for before, time, value in zip([None, *times], times, values, strict=False):
         if value is not None:
             longest_s = max(longest_step_s(recent_steps_s), bucket_s)
             if not runs or not 0 <= time - runs[-1][-1][0] <= longest_s:
                 runs.append([])
             runs[-1].append((time, value))
-        take_step(time - before, recent_steps_s)
+        if before is not None:
+            take_step(time - before, recent_steps_s)
     return [
         [_centre(list(points)) for _, points in groupby(run, lambda point: point[0] // bucket_s)]
         for run in runs
