@@ -1,6 +1,7 @@
 """The page's service with a configuration that it cannot use."""
 
 import os
+import re
 
 import pytest
 from werkzeug.test import Client
@@ -54,7 +55,7 @@ def test_no_secret_is_shown_wherever_it_was_typed(served, line):
 @pytest.mark.parametrize("value", ['"hunter2"', '"it\'s hunter2"', '["hunter2"]', '"\\"\'hunter2"'])
 def test_nor_is_a_refused_value(served, value):
     path, client = served
-    path.write_text(path.read_text().replace('protocol = "auto"', f"protocol = {value}"))
+    path.write_text(re.sub(r"protocol = .*", lambda _: f"protocol = {value}", path.read_text()))
     page = client.get("/").text
     assert "mqtt.protocol" in page and "hunter2" not in page
 
