@@ -16,6 +16,8 @@ LEAST_JOURNAL_BYTES = 24 * PAGE_BYTES
 LEAST_LOG_BYTES, MOST_LOG_BYTES = 8 * PAGE_BYTES, 1_000_000
 # Records are dropped in rounds: one record for so many bytes of the limit, within bounds.
 MOST_ROUNDS, BYTES_PER_DROPPED, LEAST_DROPPED, MOST_DROPPED = 20, 25_000, 4, 500
+# When something else has filled the disk, dropping more than this would free nothing.
+KEPT_SHARE, GIVEN_UP_BYTES = 0.98, 8192
 _SENT = "id <= :accepted AND id NOT IN (SELECT id FROM outbox)"
 # In memory, the outbox also lists the records on the failed card, which take no room.
 _HERE = "id >= (SELECT min(id) FROM main.records)"
@@ -68,8 +70,9 @@ class DiskRoom(Room):
         overhead = 2 * (log_bytes + INDEX_BYTES)
         # The commit that fills the log overshoots it, and files take whole blocks.
         slack = log_bytes + INDEX_BYTES // 2
-        # When something else has filled the disk, dropping more would free nothing.
-        on_disk = max(self._disk_bytes() - overhead - slack, 0.98 * file_bytes - 8192)
+        on_disk = max(
+            self._disk_bytes() - overhead - slack, KEPT_SHARE * file_bytes - GIVEN_UP_BYTES
+        )
         return max(LEAST_JOURNAL_BYTES, min(self._cap_bytes() - overhead, on_disk))
 
     def make(self, db: sqlite3.Connection, marks: Marks) -> None:

@@ -14,6 +14,11 @@ LEAST_ALIKE = 10
 # As shares of the top DC power: asleep below the first, working and judged above the others.
 ASLEEP_SHARE, WORKING_SHARE, JUDGED_SHARE = 0.002, 0.03, 0.2
 MOST_OVERLOAD = 1.1
+# Output above this share of its highest is flat. It is clipped if that holds for this share of the
+# working rows, or while the DC power moves by this share of its top.
+FLAT, FLAT_ROWS, FLAT_DC_SWING = 0.995, 0.15, 0.04
+# The voltage's terms are fitted if it varies by this share, apart from what follows the power.
+LEAST_VOLTAGE_SPREAD = 0.04
 # A parameter is kept only if the data pin it to within this share of its typical size.
 MOST_DOUBT = 0.3
 
@@ -79,8 +84,8 @@ def _efficiency(dc: Any, ac: Any, top: float) -> float:
 
 def _clipped_at_w(dc: Any, ac: Any, working_rows: int, top: float) -> float | None:
     """The highest AC power, if it is held for long, or while the DC power varies."""
-    flat = ac > 0.995 * ac.max()
-    held_there = flat.sum() > 0.15 * working_rows or np.ptp(dc[flat]) > 0.04 * top
+    flat = ac > FLAT * ac.max()
+    held_there = flat.sum() > FLAT_ROWS * working_rows or np.ptp(dc[flat]) > FLAT_DC_SWING * top
     return float(np.median(ac[flat])) if held_there and flat.sum() > LEAST_ALIKE else None
 
 
@@ -100,7 +105,7 @@ def _identify(
     volts, dc, ac = volts[::stride], dc[::stride], ac[::stride]
     free = list(sizes)
     trend = np.polyval(np.polyfit(dc / paco, volts, 2), dc / paco)
-    if np.std(volts - trend) * per_volt < 0.04:
+    if np.std(volts - trend) * per_volt < LEAST_VOLTAGE_SPREAD:
         held |= dict.fromkeys(free[3:], "DC voltage hardly varies, except with power")
         del free[3:]
 

@@ -20,6 +20,8 @@ YEAR_DAYS = 365.0
 TURNS_DULL, TURNS_FAIR = 0.07, 0.12
 # The chance, a day, that a fault jumps to another size.
 JUMPS = 0.02
+# A fault of one size begins under this much dust, which only ever takes light, with this error.
+USUAL_DUST, LEAST_LEVEL_ERROR = 0.005, 0.015
 # Chances are stored as hundredths of their negative log, up to this.
 MOST_RARITY = 3000
 NEGLIGIBLE = 1e-4
@@ -170,9 +172,9 @@ def _entry(hypothesis: Hypothesis, level_error: float) -> list[float]:
     """The chance of each rung, for a fault that has just begun."""
     if not hypothesis.has_one_size:
         return hypothesis.shares
-    # Dust comes on top, and only ever takes light.
-    error = max(level_error, 0.015)
-    weights = [exp(-0.5 * ((v.effect.light + 0.005) / error) ** 2) for v in hypothesis.variants]
+    error = max(level_error, LEAST_LEVEL_ERROR)
+    offsets = (variant.effect.light + USUAL_DUST for variant in hypothesis.variants)
+    weights = [exp(-0.5 * (offset / error) ** 2) for offset in offsets]
     total = sum(weights)
     return [weight / total for weight in weights]
 

@@ -20,6 +20,8 @@ SHADOWS: tuple[Shift, ...] = ((-0.25, 0.12), (-1.0, 0.55))
 # A slot is dimmed from this many errors down. Each sunny one that is not takes this much from
 # the log likelihood of a shadow over it.
 DIMMED_ERRORS, UNDIMMED_COST = 2.5, 3.0
+# At a shadow's edge, a slot is dimmed by this share of its depth, with this error.
+EDGE_SHARE, EDGE_ERROR = 0.3, 0.35
 
 
 def point(view: View) -> Point | None:
@@ -81,7 +83,9 @@ class SensorEvidence:
         for depth, error in SHADOWS:
             shifts = [NO_SHIFT] * len(self.views)
             for n, _ in within:
-                shifts[n] = (depth, error) if n in sure else (0.3 * depth, -0.35 * depth)
+                shifts[n] = (
+                    (depth, error) if n in sure else (EDGE_SHARE * depth, -EDGE_ERROR * depth)
+                )
             fits.append(self.comparison.log_likelihood(shifts))
         best = max(fits)
         return best + log(sum(exp(fit - best) for fit in fits) / len(fits))

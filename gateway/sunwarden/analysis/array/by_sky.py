@@ -39,6 +39,10 @@ VEIL_DEPTH, THIN_VEIL, SMOOTH_VEIL = 2.0, -0.8, 0.3
 VEILED = (0.2, 0.93)
 # Snow on the ground, or rain that washes the air, lifts this share of days, by about this much.
 LIFTED, LIFT = 0.02, 0.12
+# A day under a ceiling on the current is tried at its usual haze, and this many errors either side.
+HAZE_STEP = 1.2
+# The ceiling's own error, and the least share of a clear day's likelihood that a veiled one keeps.
+CEILING_ERROR, LEAST_VEILED = 0.03, 0.1
 
 
 def is_judged(view: View) -> bool:
@@ -185,15 +189,15 @@ class SkyEvidence:
         if min(shift for shift, _ in shifts) > -LEAST_DIMMING:
             return clear, veiled
         fit = 0.0
-        for haze in (-1.2 * self.error, 0.0, 1.2 * self.error):
+        for haze in (-HAZE_STEP * self.error, 0.0, HAZE_STEP * self.error):
             day = [
                 weather.explain(slot, shift + haze * exp(3 * shift), error)
                 for slot, (shift, error) in zip(self.slots, shifts, strict=True)
             ]
             fit += exp(min(30.0, SLOT_WEIGHT * weather.log_likelihood(day) - self._best)) / 3
         allowed = min(
-            weather.explain(slot._replace(at_least=True), shift, error + 0.03)[0]
+            weather.explain(slot._replace(at_least=True), shift, error + CEILING_ERROR)[0]
             for slot, (shift, error) in zip(self.slots, shifts, strict=True)
             if shift < -LEAST_DIMMING
         )
-        return fit, max(veiled * min(1.0, 2 * allowed), 0.1 * fit)
+        return fit, max(veiled * min(1.0, 2 * allowed), LEAST_VEILED * fit)

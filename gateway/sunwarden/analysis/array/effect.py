@@ -21,6 +21,8 @@ NOT_BACKED_OFF = (0.4, 0.0)
 LEAST_SPARE = 0.05
 # A shift that comes from one size on a ladder of sizes is known to this share of itself.
 SIZE_ERROR = 0.08
+# The same for a fault's side effects on the voltage, under load and idle, and for unseen heat.
+SLIGHT_ERROR, IDLE_SLIGHT_ERROR, UNSEEN_HEAT_ERROR = 0.25, 0.3, 0.4
 # A tracker meets added resistance by taking a little less current, at a higher cell voltage.
 TRACKED_DROP, TRACKED_CURRENT = 0.88, 0.2
 # Left of its peak an array gives nearly its short-circuit current.
@@ -125,8 +127,8 @@ def voltage_shift(system: System, effect: Effect, seen: Glimpse) -> Shift:
         # The cells are in more sun than their current says, and so hotter than was assumed.
         unseen_w_m2 = min(seen.light * exp(-effect.level), 1000 * MOST_SUNS) - seen.light
         heat = -VOLTAGE_PER_C * cell_from_air(0.0, unseen_w_m2)
-    error = SIZE_ERROR * abs(fault) + 0.25 * abs(slight) + 0.4 * abs(heat) + effect.voltage_blur
-    return fault + slight + heat, error
+    error = SIZE_ERROR * abs(fault) + SLIGHT_ERROR * abs(slight) + UNSEEN_HEAT_ERROR * abs(heat)
+    return fault + slight + heat, error + effect.voltage_blur
 
 
 def _idle_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> Shift:
@@ -139,7 +141,7 @@ def _idle_shift(system: System, effect: Effect, seen: Glimpse, light: float) -> 
     slight = (model.thermal_v * log(max(spare, LEAST_SPARE)) - crowding_v) / system.voc_v
     fault = effect.cells - effect.drop * seen.amps / system.imp_a
     blur = 0.0 if effect.tracker else effect.voltage_blur
-    return fault + slight, SIZE_ERROR * abs(fault) + 0.3 * abs(slight) + blur
+    return fault + slight, SIZE_ERROR * abs(fault) + IDLE_SLIGHT_ERROR * abs(slight) + blur
 
 
 def _hidden_light(system: System, effect: Effect, seen: Glimpse) -> float:

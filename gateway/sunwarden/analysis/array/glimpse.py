@@ -43,6 +43,12 @@ RESTING_RATIO, RESTING_LOAD, RESTING_A = 1.18, 0.3, 1.5
 AT_PEAK = 0.02
 # A charger within this share of the most that it has ever passed may be at its own limit.
 AT_LIMIT = 0.8
+# A tracker hunts up to this far above the model's peak voltage, beside the error from heat.
+HUNTING = 0.06
+# A warm controller lowers its float voltage to this share.
+WARM_FLOAT = 0.985
+# A duty from means alone is used if it is at least this share of the longest that it could be.
+SURE_DUTY = 0.8
 
 
 class Voltage(Struct, array_like=True, gc=False):
@@ -186,11 +192,10 @@ def _tracked(system: System, now: Moment, seen: Glimpse, known: Known) -> None:
 
 
 def _below_float(system: System, battery_v: float | None) -> bool:
-    """A warm controller lowers its float voltage by up to 2%."""
     limits = system.battery
     if limits is None or battery_v is None:
         return False
-    return battery_v < limits.float_v * (0.985 if limits.volts_per_c else 1.0)
+    return battery_v < limits.float_v * (WARM_FLOAT if limits.volts_per_c else 1.0)
 
 
 def _is_backed_off(system: System, seen: Glimpse, peak: Point) -> bool:
@@ -198,7 +203,7 @@ def _is_backed_off(system: System, seen: Glimpse, peak: Point) -> bool:
     if seen.sensed is not None:
         curve = system.yardstick.at(seen.sensed, seen.cell_c)
         return is_right_of_peak(seen.volts, seen.amps, curve, curve.mpp())
-    doubt = 0.06 + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer]
+    doubt = HUNTING + VOLTAGE_PER_C * HEAT_ERROR_C[seen.thermometer]
     return seen.volts > (1 + doubt) * peak.voltage_v
 
 
@@ -237,7 +242,7 @@ def _unresolved(system: System, now: Moment, seen: Glimpse, known: Known) -> Non
     if open_v - on_v < 2 * doubt_v:
         return
     duty, longest = (1 - (mean_v - on_v) / (top - on_v) for top in (open_v, open_v + 2 * doubt_v))
-    if duty > 0.8 * longest > 0:
+    if duty > SURE_DUTY * longest > 0:
         _on_state(system, now, seen, known, on_v, mean_a / duty)
         seen.error += (longest / duty - 1) / 2
     else:

@@ -22,6 +22,8 @@ WORKING_SHARE, GOOD_LIGHT_SHARE = 0.02, 0.08
 # Shares of the open-circuit voltage: an array is dead below the first, and above the others it is
 # idle, in daylight, and open in good light.
 DEAD, IDLE, IN_DAYLIGHT, OPEN = 0.2, 0.5, 0.8, 0.9
+# An array below this share of its hot open-circuit voltage has not merely been let go.
+LET_GO = 0.88
 # From this height, as a sine, the darkest sky drives some current.
 HIGH_SUN = 0.25
 # How long nothing must come: in measured light; the same if it has only been slow to start, as
@@ -175,7 +177,7 @@ def _is_resting(system: System, now: Moment) -> bool:
     if volts is None or system.shunt:
         return may_limit and (battery_v is not None or volts is None)
     hot_c, light = now.heat.cell_c + now.heat.error_c, now.light.cells_w_m2 or 100
-    if volts < DEAD * system.voc_v or volts < 0.88 * system.model.at(light, hot_c).voltage(0):
+    if volts < DEAD * system.voc_v or volts < LET_GO * system.model.at(light, hot_c).voltage(0):
         return now.stage in HELD
     if system.battery is None:
         on_grid = system.inverter or "ac_power_w" in channels or system.voc_v > CHARGER_LIMIT_V

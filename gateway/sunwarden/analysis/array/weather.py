@@ -30,6 +30,8 @@ IN_LINE = 0.035
 DULL_BELOW, DULL_EDGE, DULL_DEPTH = -0.15, 0.05, 0.7
 # A shadow leaves the diffuse light: from a tenth of a clear sky's to, among clouds, over half.
 SHADOW, SHADOW_ERROR = -0.95, 0.5
+# Diffuse light is smooth, but so can overcast be for hours, so calm counts for little in a shadow.
+IN_SHADOW = {None: (1.0, 1.0), True: (0.3, 0.15), False: (0.7, 0.85)}
 # What any slot may do, through a fault of the sensors or of this model.
 FREAK = 0.002
 _ROOT_TAU, _ROOT_TWO = sqrt(2 * pi), sqrt(2.0)
@@ -87,9 +89,8 @@ def explain_shaded(slot: Brightness, shift: float) -> Skies:
         return lit, lit, min(dull, lit)
     cut = 1 / (1 + exp(min(30.0, (x - 2 * DULL_BELOW) / DULL_EDGE)))
     lit = FREAK + cut * exp(-0.5 * ((x - SHADOW) / SHADOW_ERROR) ** 2) / (SHADOW_ERROR * _ROOT_TAU)
-    # Diffuse light is smooth, but so can overcast be for hours, so calm counts for little.
-    smooth = (1.0, 1.0) if slot.calm is None else (0.3, 0.15) if slot.calm else (0.7, 0.85)
-    return smooth[0] * lit, smooth[1] * lit, FREAK + cut * dull
+    if_clear, if_broken = IN_SHADOW[slot.calm]
+    return if_clear * lit, if_broken * lit, FREAK + cut * dull
 
 
 def _tail(x: float, error: float) -> float:

@@ -10,6 +10,10 @@ BLOCK, SETTLED_BLOCKS = 9, 10
 MOST_FALL, MOST_RISE = 0.01, 0.005
 # The readings that the drop's line needs before it is used, and before it is tight.
 LEAST_READINGS, SETTLED_READINGS = 5, 30
+# How far from that line steady DC may lie, before and after it is tight.
+LOOSE_SLACK, TIGHT_SLACK = 0.015, 0.004
+# Holds the line's slope near zero until the current has varied.
+SLOPE_PRIOR = 0.03
 
 
 class Level(Struct, array_like=True):
@@ -57,14 +61,13 @@ class Drop(Struct, array_like=True):
         """The relative excess at a current, given as a share of the short-circuit current."""
         if self.count < LEAST_READINGS:
             return 0.0
-        # The small constant holds the slope near zero until the current has varied.
-        slope = (self.xy - self.x * self.y / self.count) / (self.xx - self.x**2 / self.count + 0.03)
+        spread = self.xx - self.x**2 / self.count + SLOPE_PRIOR
+        slope = (self.xy - self.x * self.y / self.count) / spread
         return (self.y + slope * (load * self.count - self.x)) / self.count
 
     @property
     def slack(self) -> float:
-        """How far from the line steady DC may lie."""
-        return 0.004 if self.count >= SETTLED_READINGS else 0.015
+        return TIGHT_SLACK if self.count >= SETTLED_READINGS else LOOSE_SLACK
 
 
 class Calibration(Struct):

@@ -10,6 +10,8 @@ NIGHT = -0.035  # the sine of the sun's elevation, 2° below the horizon
 # Above this share of the peak's current, an array is not backing off. Below it, it is once it has
 # gone this share of the way from the peak's voltage to the curve's own.
 NEAR_PEAK_SHARE, BACKED_OFF_SHARE = 0.93, 0.45
+# In float, a tracker that takes less than this share of the peak's power is backing off.
+FLOATING_SHARE = 0.6
 _UNKNOWN = Expectation()
 _SEEN_DARK = Expectation(Point(0.0, 0.0), 0.0, 0.0, 0.0)
 _NIGHT = Expectation(Point(0.0, 0.0), None, 0.0, 0.0)
@@ -98,7 +100,7 @@ def _is_limited(channels: Channels, demand: Demand, flow: Flow, curve: Curve, pe
         return said > 0.5
     if flow.on_v is None or flow.on_a is None or not demand.may_limit:
         return False
-    if demand.stage == "float" and flow.on_v * flow.on_a < 0.6 * peak.power_w:
+    if demand.stage == "float" and flow.on_v * flow.on_a < FLOATING_SHARE * peak.power_w:
         return flow.on_v > 0.5 * peak.voltage_v
     return is_right_of_peak(flow.on_v, flow.on_a, curve, peak)
 

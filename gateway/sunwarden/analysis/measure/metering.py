@@ -18,6 +18,10 @@ LEAST_CURRENT, STEADY_DUTY = 0.08, 0.997
 # On steady DC, RMS over the mean lies this close to its learned gain. While that is being learned
 # it must be under a plain limit, which is wider where no battery voltage can bear it out.
 FORM_SLACK, MOST_FORM, MOST_FORM_ALONE = 0.004, 1.03, 1.04
+# Array voltage over battery voltage: the most that is wiring and gain, and the most left in bulk.
+MOST_DROP, BULK_SLACK = 0.4, 0.03
+# Battery plus load current misses the array's by more than this share. Each reading's weight.
+BALANCE_SLACK, MISS_WEIGHT = 0.03, 0.02
 
 
 class Meter:
@@ -69,12 +73,12 @@ class Meter:
             learned.voltage_gain.add(raw.v_rms / v)
         if raw.i_rms is not None and abs(raw.i_rms / i - 1) < MOST_MISMATCH:
             learned.current_gain.add(raw.i_rms / i)
-        if raw.battery_v and abs(v / raw.battery_v - 1) < 0.4:
+        if raw.battery_v and abs(v / raw.battery_v - 1) < MOST_DROP:
             learned.drop.add(i / self.system.isc_a, v / raw.battery_v - 1)
         if raw.delivered_a is not None:
             gain = learned.balance_gain.value or 1.0
-            missed = abs(raw.delivered_a - gain * i) > 0.03 * i + 2 * self.system.noise_a
-            learned.balance_misses += 0.02 * (missed - learned.balance_misses)
+            missed = abs(raw.delivered_a - gain * i) > BALANCE_SLACK * i + 2 * self.system.noise_a
+            learned.balance_misses += MISS_WEIGHT * (missed - learned.balance_misses)
             if abs(raw.delivered_a / i - 1) < MOST_MISMATCH:
                 learned.balance_gain.add(raw.delivered_a / i)
 
@@ -91,7 +95,7 @@ class Meter:
         if not raw.battery_v:
             return form is not None and form < MOST_FORM_ALONE and gain.blocks < SETTLED_BLOCKS
         excess = v / raw.battery_v - 1 - learned.drop.at(i / self.system.isc_a)
-        if not demand.may_limit or (demand.bulk and abs(excess) < 0.03):
+        if not demand.may_limit or (demand.bulk and abs(excess) < BULK_SLACK):
             return form is None or form < 1 + MOST_MISMATCH
         if form is not None and (gain.value is not None or form > MOST_FORM):
             return False

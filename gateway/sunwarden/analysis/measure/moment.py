@@ -9,6 +9,8 @@ from sunwarden.pv.diode import Point
 from sunwarden.pv.sun import Sun
 
 HeatSource = Literal["back", "voltage", "air"]
+# Noise keeps a duty a little under 1, and a hungry battery gives no reason to switch.
+FULL_DUTY, FULL_DUTY_IN_BULK = 0.99, 0.96
 
 
 class Sky(Struct, frozen=True, gc=False):
@@ -34,8 +36,7 @@ class Demand(Struct, frozen=True, gc=False):
     stage: str | None = None
 
     def is_fully_on(self, duty: float) -> bool:
-        """Noise keeps a duty a little under 1, and a hungry battery gives no reason to switch."""
-        return duty > (0.96 if self.bulk else 0.99)
+        return duty > (FULL_DUTY_IN_BULK if self.bulk else FULL_DUTY)
 
 
 class Flow(Struct, frozen=True, gc=False):

@@ -14,6 +14,8 @@ ASSUMED_W_M2 = 700
 OPEN_OVER_BATTERY, OPEN_SHARE = 1.12, 0.8
 # A faint current (of Isc) is steady DC below this share of the battery's voltage, or else of Voc.
 FAINT, JOINED_OVER_BATTERY, JOINED_SHARE = 0.05, 1.015, 0.68
+# A duty is taken from the voltage's spread if noise moves it by less than this share of itself.
+MOST_DUTY_ERROR = 0.1
 
 
 class Series(Solver):
@@ -82,7 +84,7 @@ class Series(Solver):
         # spread is a small difference of large numbers, usable only once the gains are matched.
         if wave.v_rms is not None and self.calibration.voltage_gain.blocks >= 3:
             variance = max(0.0, wave.v_rms * wave.v_rms - v * v)
-            if 2 * NOISE * v * v * above**2 < 0.1 * variance * (variance + above**2):
+            if 2 * NOISE * v * v * above**2 < MOST_DUTY_ERROR * variance * (variance + above**2):
                 return variance / (variance + above * above)
         return None
 

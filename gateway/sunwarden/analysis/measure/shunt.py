@@ -13,6 +13,11 @@ UNCALIBRATED = 0.012
 SURE_ERROR = 0.02
 # Battery plus load current is believed if it has missed the array's less often than this.
 MOST_MISSES = 0.1
+# The error of the modelled on current, as a share of the short-circuit one: at the least; and for
+# each share that the knee of the curve takes, by the label and for each degree of doubt.
+LEAST_MODEL_ERROR, KNEE_ERROR, KNEE_ERROR_PER_C = 0.005, 0.15, 0.04
+# Battery plus load current must lie within these shares of the model's; the first with RMS.
+LEAST_BORNE_OUT, LEAST_ALONE, MOST_OVER_MODEL = 0.5, 0.8, 1.15
 
 
 class Shunt(Solver):
@@ -55,7 +60,8 @@ class Shunt(Solver):
             guess_a, short_a = short_a, mean / (1 - duty * (1 - share))
             if short_a < 1.05 * guess_a:
                 break
-        model_error_a = short_a * (0.005 + (1 - share) * (0.15 + 0.04 * heat.error_c))
+        knee_error = KNEE_ERROR + KNEE_ERROR_PER_C * heat.error_c
+        model_error_a = short_a * (LEAST_MODEL_ERROR + (1 - share) * knee_error)
         on_a, measured = self._fuse(wave, share * short_a, model_error_a, duty)
         off_a = (mean - duty * on_a) / (1 - duty) if duty <= 1 - LEAST_OFF else None
         if duty < LEAST_ON:
@@ -80,7 +86,8 @@ class Shunt(Solver):
             error = 0.003 * on_a + 0.1 * self.system.noise_a / duty
             # An unmetered load that runs only now would pass for a weak array; RMS can tell.
             agrees = all(abs(on_a - other) < 1.5 * spread + 3 * error for other, spread in found)
-            if agrees and (0.5 if found else 0.8) * modelled_a < on_a < 1.15 * modelled_a:
+            least = LEAST_BORNE_OUT if found else LEAST_ALONE
+            if agrees and least * modelled_a < on_a < MOST_OVER_MODEL * modelled_a:
                 found.append((on_a, error))
         if not found:
             return modelled_a, False

@@ -8,6 +8,10 @@ from sunwarden.analysis.system import System
 
 # As shares of Isc: an array's current that shows its sensor to work, and one that plainly flows.
 WORKING, FLOWING = 0.02, 0.05
+# A loaded array lies between these shares of Voc, and below this share of its hot one.
+LEAST_LOADED, MOST_LOADED, BELOW_OPEN = 0.4, 0.85, 0.95
+# The charge, as a share of Isc, that proves a voltage. A shunt shorts the array between pulses.
+CHARGING, SHUNT_CHARGING = 0.03, 0.3
 # The least steps of a battery that count: as a share of the capacity an hour, and for one cell.
 LEAST_STEP_C, LEAST_STEP_V = 0.005, 0.004
 # The weight of each step, and the mean agreement, from -1 to 1, that settles the current's sign.
@@ -30,8 +34,8 @@ def array_current(system: System, raw: Channels, heat: Heat, sole_charger: bool)
         return None
     # A hot array that is left open, because something else charges, stands as low as this.
     open_v = system.model.at(1000, heat.cell_c + heat.error_c).voltage(0)
-    loaded = 0.4 * system.voc_v < volts < min(0.85 * system.voc_v, 0.95 * open_v)
-    if loaded or (system.shunt and volts > 1):
+    top_v = min(MOST_LOADED * system.voc_v, BELOW_OPEN * open_v)
+    if LEAST_LOADED * system.voc_v < volts < top_v or (system.shunt and volts > 1):
         return Symptom("dead", "reads nothing while the array is loaded and the battery charges")
     return None
 
@@ -42,7 +46,8 @@ def array_voltage(system: System, raw: Channels) -> Verdict:
         return None
     if volts > 0.05 * system.voc_v:
         return False
-    if raw.get("battery_current_a", 0.0) > (0.3 if system.shunt else 0.03) * system.isc_a:
+    least = SHUNT_CHARGING if system.shunt else CHARGING
+    if raw.get("battery_current_a", 0.0) > least * system.isc_a:
         return Symptom("dead", f"reads {volts:.1f} V while the array charges the battery")
     return None
 

@@ -9,6 +9,8 @@ from sunwarden.pv.irradiance import irradiance
 # Shares of the light that the array proves, and the least of that light for each verdict.
 DEAD, DEAD_FROM_W_M2 = 0.1, 40.0
 SHADED, SHADED_FROM_W_M2 = 0.7, 150.0
+# Light rises steeply with voltage, so the margins for a generous label are wide, and it is capped.
+VOLTAGE_MARGIN, HEAT_MARGIN_C, MOST_BY_VOLTAGE_W_M2 = 0.95, 3, 300.0
 
 
 def least_light(system: System, raw: Channels, now: Moment) -> float:
@@ -20,9 +22,9 @@ def least_light(system: System, raw: Channels, now: Moment) -> float:
     volts = flow.on_v if system.mppt else flow.open_v
     full = now.demand.may_limit and system.battery is not None
     if full and volts is not None and now.heat.source == "back" and amps > -system.noise_a:
-        # Light rises steeply with voltage, so the margin for a generous label is wide.
-        by_voltage = irradiance(system.yardstick, 0.95 * volts, 0.0, now.heat.cell_c - 3)
-        least = max(least, min(by_voltage, 300.0))
+        cell_c = now.heat.cell_c - HEAT_MARGIN_C
+        by_voltage = irradiance(system.yardstick, VOLTAGE_MARGIN * volts, 0.0, cell_c)
+        least = max(least, min(by_voltage, MOST_BY_VOLTAGE_W_M2))
     return least
 
 
