@@ -27,7 +27,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 brokers: $(VENV)/.test ## The delivery tests on more brokers; tests/brokers.py says what to install
 	SUNWARDEN_BROKERS="mosquitto nats rabbitmq aedes amqtt" $(BIN)/pytest -n 2 tests/gateway/test_any_broker.py
 
-bench: $(VENV)/.test ## Takes about an hour; ONLY="drain bytes" runs some parts
+bench: $(VENV)/.test ## Takes about 40 minutes; ONLY="drain bytes" runs some parts
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 scorecard: $(VENV)/.test ## Accuracy, confusion table, time to name and false alarms
