@@ -198,6 +198,18 @@ def test_one_gateway_is_not_taken_for_twins(fleet):
     assert not fleet.summary()["faults"]
 
 
+def stay_connected(homes):
+    """One look is not enough: `status` shows a connection for a moment after it was taken over."""
+
+    def connections():
+        links = [home.status()["link"] for home in homes]
+        return [link["since"] for link in links if link["connected"]]
+
+    before = connections()
+    homes[0].advance(10)
+    return len(before) == len(homes) and connections() == before
+
+
 @pytest.mark.usefixtures("mosquitto")
 def test_two_gateways_from_one_image(broker, gateway, collect, subscribe, tmp_path):
     database, listener = str(tmp_path / "fleet.db"), subscribe(broker.port, "+/+/status")
@@ -209,11 +221,8 @@ def test_two_gateways_from_one_image(broker, gateway, collect, subscribe, tmp_pa
     for home in homes:
         home.start()
     until(lambda: any(home.status()["link"].get("notes") for home in homes))
-    until(lambda: all(home.status()["link"]["connected"] for home in homes))
-    time.sleep(1.1)
-    knocks = listener.payloads("status").count(b"online")
-    homes[0].advance(10)
-    assert listener.payloads("status").count(b"online") == knocks <= 8
+    until(lambda: stay_connected(homes))
+    assert listener.payloads("status").count(b"online") <= 8
     wanted = [record for home in homes for record in home.records()]
     with closing(open_store(database, create=False)) as store:
         until(lambda: all(r in list(store.records(None, None, 0, 1e10)) for r in wanted[::-1]))
