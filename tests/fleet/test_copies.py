@@ -222,7 +222,9 @@ def test_two_gateways_from_one_image(broker, gateway, collect, subscribe, tmp_pa
         home.start()
     until(lambda: any(home.status()["link"].get("notes") for home in homes))
     until(lambda: stay_connected(homes))
-    assert listener.payloads("status").count(b"online") <= 8
+    knocks = listener.payloads("status").count(b"online")
+    homes[0].advance(10)
+    assert listener.payloads("status").count(b"online") == knocks <= 8
     wanted = [record for home in homes for record in home.records()]
     with closing(open_store(database, create=False)) as store:
         until(lambda: all(r in list(store.records(None, None, 0, 1e10)) for r in wanted[::-1]))
